@@ -1,0 +1,1 @@
+"""Cluster products by their top cross-price elasticities."""

@@ -1,0 +1,1 @@
+"""The exponentiated Weibull order-statistic likelihood, its priors and its simulation."""

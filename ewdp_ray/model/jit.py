@@ -1,0 +1,114 @@
+"""How functions are compiled, and where their machine code is kept.
+
+numba's own cache watches one source file, so it serves stale code after an edit to a callee in another
+file. It also lives beside the source, which in a Ray job is a temporary copy. Ours is keyed by the
+content of every file that can reach the function, and lives with the environment.
+"""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCE = Path(__file__).resolve().parent.parent
+# Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def jit(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk. Division by zero gives inf or NaN."""
+    return _cached(function)
+
+
+def helper(function: Function) -> Function:
+    """Compile only as a part of compiled callers, which is quicker. From Python it runs uncompiled."""
+    return _from_compiled_code(function)
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into its callers' loops, so that those can be vectorised."""
+    return _from_compiled_code(function, forceinline=True)
+
+
+def threaded(function: Function) -> Function:
+    """Like `jit`, with `numba.prange` loops shared among numba's threads."""
+    return _cached(function, parallel=True)
+
+
+@functools.cache
+def cache_root() -> Path:
+    """The first writable of: NUMBA_CACHE_DIR, the virtual environment, the user's cache, a temporary one."""
+    candidates = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        Path(sys.prefix, "var", "cache") if sys.prefix != sys.base_prefix else None,
+        os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser(),
+    ]
+    for candidate in filter(None, candidates):
+        folder = Path(candidate, "ewdp-ray")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return Path(tempfile.mkdtemp(prefix="ewdp-ray-"))
+
+
+@functools.cache
+def cache_folder(package: str) -> Path:
+    """Where the compiled code of one of our packages is kept, for this source, interpreter and CPU."""
+    processor = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, processor)).encode())
+    for name in sorted({"model", package}):
+        for path in sorted((_SOURCE / name).rglob("*.py")):
+            source = path.read_bytes()
+            if b"model.jit import" in source or path.name == "jit.py":
+                digest.update(source)
+    return cache_root() / f"{package}-{digest.hexdigest()[:16]}"
+
+
+def _from_compiled_code(function: Function, **options: bool) -> Function:
+    return cast(Function, numba.extending.register_jitable(**_OPTIONS, **options)(function))
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if not numba.config.DISABLE_JIT and function.__module__.startswith("ewdp_ray."):
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._py_file = function.__code__.co_filename
+        self._folder = cache_folder(function.__module__.split(".")[1])
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _path: str) -> "_Locator":
+        return cls(function)
+
+
+class _Results(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Results
