@@ -11,6 +11,17 @@ from ewdp_ray.errors import InputError
 _STATED_NU_SHAPE = 10.0
 
 
+def _positive_pair(name: str, pair: tuple[float, float]) -> tuple[float, float]:
+    try:
+        first, second = (float(value) for value in pair)
+    except (TypeError, ValueError):
+        first = second = math.nan
+    if isinstance(pair, str) or not (0 < first < math.inf and 0 < second < math.inf):
+        meaning = "(a, b) of a Beta" if name == "w" else "(shape, rate) of a Gamma"
+        raise InputError(f"The prior's {name} must be two positive numbers, the {meaning}, not {pair!r}.")
+    return first, second
+
+
 @dataclass(frozen=True, kw_only=True)
 class Prior:
     """The prior of a cluster's atom and of the concentration. The defaults are the `vague` preset.
@@ -74,14 +85,3 @@ def for_products(prior: Prior, products: int) -> Prior:
 
     rate = math.exp(optimize.brentq(surplus, -20.0, 50.0))
     return replace(prior, nu=(_STATED_NU_SHAPE, rate), clusters=None)
-
-
-def _positive_pair(name: str, pair: tuple[float, float]) -> tuple[float, float]:
-    try:
-        first, second = (float(value) for value in pair)
-    except (TypeError, ValueError):
-        first = second = math.nan
-    if isinstance(pair, str) or not (0 < first < math.inf and 0 < second < math.inf):
-        meaning = "(a, b) of a Beta" if name == "w" else "(shape, rate) of a Gamma"
-        raise InputError(f"The prior's {name} must be two positive numbers, the {meaning}, not {pair!r}.")
-    return first, second
