@@ -34,9 +34,19 @@ def helper(function: Function) -> Function:
     return _from_compiled_code(function)
 
 
+def leaf(function: Function) -> Function:
+    """A `helper` that allocates nothing, and so need not count references to its arrays."""
+    return _from_compiled_code(function, _nrt=False)
+
+
+def summing(function: Function) -> Function:
+    """A `leaf` whose sums may be reordered, so that they can be vectorised."""
+    return _from_compiled_code(function, _nrt=False, fastmath={"contract", "reassoc"})
+
+
 def inline(function: Function) -> Function:
     """Compile a small function into its callers' loops, so that those can be vectorised."""
-    return _from_compiled_code(function, forceinline=True)
+    return _from_compiled_code(function, _nrt=False, forceinline=True)
 
 
 def threaded(function: Function) -> Function:
@@ -76,8 +86,8 @@ def cache_folder(package: str) -> Path:
     return cache_root() / f"{package}-{digest.hexdigest()[:16]}"
 
 
-def _from_compiled_code(function: Function, **options: bool) -> Function:
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS, **options)(function))
+def _from_compiled_code(function: Function, **options: object) -> Function:
+    return cast(Function, numba.extending.register_jitable(**(_OPTIONS | options))(function))
 
 
 def _cached(function: Function, **options: bool) -> Function:
