@@ -1,0 +1,1 @@
+"""Chains as Ray actors: their scheduling and recovery, and the in-process twin."""

@@ -1,0 +1,29 @@
+"""The settings that keep a Ray of our own on loopback, and stop it contacting anything outside."""
+
+import secrets
+from pathlib import Path
+
+# Ray reads these on import.
+SETTINGS = {
+    # Otherwise Ray finds its address by a socket to a public DNS server, and listens on the network.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # A head posts one report even to say that reports are off. With no scheme, no socket opens.
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_GRAFANA_HOST": "DISABLED",
+    # Under `uv run`, Ray would copy the current folder and build an environment in it.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+
+# Without a count, Ray asks a cloud's metadata service about any TPU devices that it finds.
+RESOURCES = {"TPU": 0}
+
+
+def private_environment(home: Path) -> dict[str, str]:
+    """The variables for a Ray head and its clients, with a fresh token and `home` as their home folder.
+
+    A head probes the metadata services of three clouds unless it finds a cluster's config in its home
+    folder. No variable stops that, so an empty config goes in `home`, and the user's own stays untouched.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {**SETTINGS, "HOME": str(home), "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}

@@ -1,0 +1,78 @@
+"""The container of draws and checkpoints: a NumPy .npz that also holds a JSON record and Arrow tables.
+
+Zip's directory is at the end and each member has a checksum, so truncation and damage are noticed.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+_RECORD = "record.json"
+
+
+class DamagedError(ValueError):
+    """An archive is truncated or corrupt."""
+
+
+def pack(
+    record: Mapping[str, Any], arrays: Mapping[str, np.ndarray], tables: Mapping[str, pl.DataFrame]
+) -> bytes:
+    """The archive's bytes. Only tables and labels are compressed: floats barely shrink."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr(_RECORD, json.dumps(record))
+        for name, table in tables.items():
+            content = io.BytesIO()
+            table.write_ipc(content)
+            archive.writestr(f"{name}.arrow", content.getbuffer())
+        for name, array in arrays.items():
+            # Checkpoints have no tables. They are written by the driver and soon deleted, so speed wins.
+            shrinks = tables and np.asarray(array).dtype.kind != "f"
+            archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+class Archive:
+    """Reads the members of packed bytes on demand. Each method raises DamagedError."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+
+    def record(self) -> dict[str, Any]:
+        with self._open() as archive:
+            return json.loads(archive.read(_RECORD))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.load(content, allow_pickle=False) for name, content in self._members(".npy")}
+
+    def frames(self) -> dict[str, pl.DataFrame]:
+        return {name: pl.read_ipc(content) for name, content in self._members(".arrow")}
+
+    def verify(self) -> None:
+        """Check every member against its checksum."""
+        with self._open() as archive:
+            if archive.testzip() is not None:
+                raise DamagedError("a checksum is wrong")
+
+    def _members(self, suffix: str) -> Iterator[tuple[str, io.BytesIO]]:
+        with self._open() as archive:
+            for name in archive.namelist():
+                if name.endswith(suffix):
+                    yield name.removesuffix(suffix), io.BytesIO(archive.read(name))
+
+    @contextmanager
+    def _open(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+                yield archive
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError) as error:
+            raise DamagedError(str(error)) from None

@@ -1,0 +1,47 @@
+"""A fit in progress: every chain's state, generator and draws, and how far they are going."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+from ewdp_ray.sampler.chain import Chain
+from ewdp_ray.sampler.schedule import Length
+from ewdp_ray.store.archive import Archive, pack
+
+
+class Look(NamedTuple):
+    """The diagnostics when every chain had made `sweeps` sweeps."""
+
+    sweeps: int
+    thin: int
+    rhat: float
+    ess: float
+    converged: bool
+
+
+@dataclass
+class Fit:
+    """`chains` holds those that have started, by number. `looks` has one entry for each length judged."""
+
+    length: Length
+    chains: dict[int, Chain] = field(default_factory=dict)
+    looks: list[Look] = field(default_factory=list)
+
+    def to_bytes(self) -> bytes:
+        arrays = {
+            f"{number}/{name}": array
+            for number, chain in self.chains.items()
+            for name, array in chain.to_arrays().items()
+        }
+        return pack({"length": self.length, "looks": self.looks}, arrays, {})
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        """Raises DamagedError."""
+        archive = Archive(content)
+        record = archive.record()
+        arrays: dict[int, dict] = {}
+        for path, array in archive.arrays().items():
+            number, _, name = path.partition("/")
+            arrays.setdefault(int(number), {})[name] = array
+        chains = {number: Chain.from_arrays(parts) for number, parts in arrays.items()}
+        return cls(Length(*record["length"]), chains, [Look(*look) for look in record["looks"]])

@@ -1,0 +1,196 @@
+"""Whole-file, atomic reads and writes under a local folder or a URI."""
+
+import errno
+import os
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import unquote
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.store.secrets import redact
+
+Location = str | os.PathLike[str]
+
+PARTIAL = ".ewdp-partial"
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+
+
+class StorageError(OSError):
+    """A run's storage failed. The message says why, and what to do."""
+
+
+def open_folder(location: Location) -> "Folder":
+    """The folder at a path or URI. It need not exist, and nothing is created."""
+    text = os.fspath(location).removeprefix("file://")
+    return RemoteFolder(text) if "://" in text else LocalFolder(text)
+
+
+class Folder(ABC):
+    """Files are named by relative paths with "/". `location` is fit to show: it has no credentials."""
+
+    location: str
+
+    def read(self, name: str) -> bytes:
+        """The file's content. Raises FileNotFoundError if there is none."""
+        with self.explaining("read", name):
+            return self._read(name)
+
+    def write(self, name: str, content: bytes | Path) -> None:
+        """Store bytes, or a local file's. A reader sees the old content or the new, never a part."""
+        with self.explaining("write", name):
+            self._write(name, content)
+
+    def remove(self, name: str) -> None:
+        """Delete a file, or a subfolder with all in it, if it is there."""
+        with self.explaining("remove", name), suppress(FileNotFoundError):
+            self._remove(name)
+
+    def names(self, subfolder: str = "") -> list[str]:
+        """The files and folders directly inside, sorted."""
+        with self.explaining("list", subfolder), suppress(FileNotFoundError, NotADirectoryError):
+            return sorted(self._names(subfolder))
+        return []
+
+    def exists(self, name: str) -> bool:
+        subfolder, _, last = name.rpartition("/")
+        return last in self.names(subfolder)
+
+    @contextmanager
+    def explaining(self, verb: str, name: str) -> Iterator[None]:
+        """Turn the many errors of storage libraries into one that a user can act on."""
+        try:
+            yield
+        except (StorageError, InputError):
+            raise
+        except Exception as error:
+            if verb == "read" and isinstance(error, FileNotFoundError | NotADirectoryError):
+                raise FileNotFoundError(f"{self.location}/{name}") from None
+            cause = self._hide(getattr(error, "strerror", None) or str(error)).rstrip(".")
+            full = getattr(error, "errno", None) in _NO_ROOM
+            advice = "Free some space" if full else "Check the location and your access to it"
+            kept = " Finished categories are kept." if verb == "write" else ""
+            # The original error may quote credentials, so it is not chained.
+            raise StorageError(
+                f"Cannot {verb} {self.location}/{name}: {cause}. "
+                f"{advice}, then run the same command again.{kept}"
+            ) from None
+
+    def _hide(self, message: str) -> str:
+        return redact(message)
+
+    @abstractmethod
+    def _read(self, name: str) -> bytes: ...
+
+    @abstractmethod
+    def _write(self, name: str, content: bytes | Path) -> None: ...
+
+    @abstractmethod
+    def _remove(self, name: str) -> None: ...
+
+    @abstractmethod
+    def _names(self, subfolder: str) -> list[str]: ...
+
+
+class LocalFolder(Folder):
+    """A folder on a mounted disk."""
+
+    def __init__(self, path: str) -> None:
+        self.path = Path(path).expanduser().resolve()
+        self.location = str(self.path)
+
+    def _read(self, name: str) -> bytes:
+        return (self.path / name).read_bytes()
+
+    def _write(self, name: str, content: bytes | Path) -> None:
+        target = self.path / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name}.{os.getpid()}{PARTIAL}")
+        try:
+            with partial.open("wb") as file:
+                if isinstance(content, Path):
+                    with content.open("rb") as source:
+                        shutil.copyfileobj(source, file)
+                else:
+                    file.write(content)
+                file.flush()
+                # Otherwise a power cut can leave the new name on an empty file.
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _remove(self, name: str) -> None:
+        target = self.path / name
+        if target.is_dir() and not target.is_symlink():
+            shutil.rmtree(target)
+        else:
+            target.unlink()
+
+    def _names(self, subfolder: str) -> list[str]:
+        return [path.name for path in (self.path / subfolder).iterdir()]
+
+
+class RemoteFolder(Folder):
+    """A prefix in an object store, where an upload becomes visible only when it is complete."""
+
+    def __init__(self, uri: str) -> None:
+        from fsspec.core import url_to_fs
+
+        self.location = redact(uri).rstrip("/")
+        uri, credentials = _split_s3_credentials(uri)
+        self._secrets = list(credentials.values())
+        try:
+            # Another process may write here, so listings must not be remembered.
+            self._files, root = url_to_fs(uri, use_listings_cache=False, **credentials)
+        except (ImportError, ValueError) as error:
+            fix = "pip install 'ewdp-ray[s3]'" if uri.startswith("s3") else "check the scheme and its package"
+            raise InputError(f"Cannot open {self.location}: {self._hide(str(error))}. Fix: {fix}.") from None
+        self._root = root.rstrip("/")
+
+    def create(self, name: str, content: bytes) -> bool:
+        """Write a file only if there is none, and say whether that was so."""
+        with self.explaining("write", name), suppress(FileExistsError):
+            self._files.pipe_file(self._prepared(name), content, mode="create")
+            return True
+        return False
+
+    def _prepared(self, name: str) -> str:
+        path = f"{self._root}/{name}"
+        # Object stores have no folders, and asking s3fs for one would create a mistyped bucket.
+        if not self._files.async_impl:
+            self._files.makedirs(path.rpartition("/")[0], exist_ok=True)
+        return path
+
+    def _hide(self, message: str) -> str:
+        for secret in filter(None, self._secrets):
+            message = message.replace(secret, "***")
+        return redact(message)
+
+    def _read(self, name: str) -> bytes:
+        return self._files.cat_file(f"{self._root}/{name}")
+
+    def _write(self, name: str, content: bytes | Path) -> None:
+        if isinstance(content, Path):
+            self._files.put_file(str(content), self._prepared(name))
+        else:
+            self._files.pipe_file(self._prepared(name), content)
+
+    def _remove(self, name: str) -> None:
+        self._files.rm(f"{self._root}/{name}", recursive=True)
+
+    def _names(self, subfolder: str) -> list[str]:
+        paths = self._files.ls(f"{self._root}/{subfolder}".rstrip("/"), detail=False)
+        return [path.rstrip("/").rpartition("/")[2] for path in paths]
+
+
+def _split_s3_credentials(uri: str) -> tuple[str, dict[str, str]]:
+    """s3fs would take `key:secret@` for a part of the bucket's name, and quote it in its errors."""
+    scheme, _, rest = uri.partition("://")
+    user, at, path = rest.rpartition("@")
+    key, colon, secret = user.partition(":")
+    if scheme not in ("s3", "s3a") or not (at and colon) or "/" in key:
+        return uri, {}
+    return f"{scheme}://{path}", {"key": unquote(key), "secret": unquote(secret)}

@@ -1,0 +1,45 @@
+"""run.json, which says what a folder holds and whether it is complete."""
+
+import json
+import re
+from typing import Any
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.store.folder import Folder
+from ewdp_ray.store.secrets import redact_all
+
+MANIFEST = "run.json"
+FORMAT_VERSION = 1
+
+
+def read_manifest(folder: Folder) -> dict[str, Any] | None:
+    """None if there is none. Raises InputError if it is not one that this release can read."""
+    try:
+        info = json.loads(folder.read(MANIFEST))
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        info = None
+    version = info.get("format_version") if isinstance(info, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder.location} is stored in format {version}, and this release reads up to format "
+            f"{FORMAT_VERSION}. Upgrade ewdp-ray to open it."
+        )
+    if not isinstance(version, int) or not _has_plain_table_names(info):
+        raise InputError(
+            f"{folder.location}/{MANIFEST} is damaged, or was not written by ewdp. "
+            "Check the folder's name, or run the analysis again with --overwrite."
+        )
+    return info
+
+
+def write_manifest(folder: Folder, info: dict[str, Any]) -> None:
+    content = redact_all({"format_version": FORMAT_VERSION, **info})
+    folder.write(MANIFEST, json.dumps(content, indent=2, default=str).encode() + b"\n")
+
+
+def _has_plain_table_names(info: dict[str, Any]) -> bool:
+    """The names become paths to read and to delete, so none may lead out of the folder."""
+    names = info.get("tables")
+    return isinstance(names, list) and all(re.fullmatch(r"\w+", str(name)) for name in names)

@@ -1,0 +1,53 @@
+"""One finished category: its draws and its rows of every table, as one file."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import polars as pl
+
+from ewdp_ray.store.archive import Archive, pack
+from ewdp_ray.store.names import file_stem
+
+if TYPE_CHECKING:
+    from ewdp_ray.posterior.draws import Posterior
+
+DRAWS = "draws"
+
+Columns = Mapping[str, Any]
+
+
+def result_file(category: str) -> str:
+    return f"{DRAWS}/{file_stem(category)}.npz"
+
+
+class CategoryResult(Archive):
+    """Holds the file's bytes and unpacks on demand, so it is cheap to send to a worker."""
+
+    @classmethod
+    def build(cls, name: str, key: str, posterior: "Posterior", tables: Mapping[str, Columns]) -> Self:
+        """`key` is the digest of all that the result depends on."""
+        frames = {table: _frame(name, columns) for table, columns in tables.items()}
+        return cls(pack({"category": name, "key": key}, posterior.to_arrays(), frames))
+
+    @property
+    def name(self) -> str:
+        return self.record()["category"]
+
+    @cached_property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return self.frames()
+
+    @cached_property
+    def posterior(self) -> "Posterior":
+        from ewdp_ray.posterior.draws import Posterior
+
+        return Posterior.from_arrays(self.arrays())
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        return type(self), (self.content,)
+
+
+def _frame(category: str, columns: Columns) -> pl.DataFrame:
+    frame = pl.DataFrame(dict(columns))
+    return frame.insert_column(0, pl.Series("category", [category] * frame.height, pl.String))

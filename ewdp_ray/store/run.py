@@ -1,0 +1,139 @@
+"""Reading a finished run."""
+
+import difflib
+import io
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.store.archive import DamagedError
+from ewdp_ray.store.folder import Folder, Location, open_folder
+from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
+from ewdp_ray.store.result import CategoryResult, result_file
+
+if TYPE_CHECKING:
+    from ewdp_ray.posterior.draws import Posterior
+
+
+class Run:
+    """A finished analysis, read from its folder on demand. Tables are polars frames.
+
+    `path` is the folder, `info` is its run.json, and `tables` names all that `table` can read.
+    """
+
+    def __init__(self, folder: Folder, info: dict[str, Any]) -> None:
+        self._folder = folder
+        self._frames: dict[str, pl.DataFrame] = {}
+        self.path = folder.location
+        self.info = info
+        self.tables: tuple[str, ...] = tuple(info["tables"])
+
+    def __repr__(self) -> str:
+        return f"Run({self.path!r})"
+
+    @property
+    def categories(self) -> pl.DataFrame:
+        """A row for each category, whether done, skipped or failed."""
+        return self.table("categories")
+
+    @property
+    def clusters(self) -> pl.DataFrame:
+        """A row for each consensus cluster."""
+        return self.table("clusters")
+
+    @property
+    def products(self) -> pl.DataFrame:
+        """A row for each modelled product. Within a category they are in the order of its posterior."""
+        return self.table("products")
+
+    @property
+    def excluded(self) -> pl.DataFrame:
+        """A row for each product that could not be modelled, with the reason."""
+        return self.table("excluded")
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Any of the tables named in `tables`."""
+        if name not in self.tables:
+            raise InputError(f"{self.path} has no table {name!r}. It has {', '.join(self.tables)}.")
+        if name not in self._frames:
+            file = f"{name}.parquet"
+            try:
+                self._frames[name] = pl.read_parquet(io.BytesIO(self._folder.read(file)))
+            except (FileNotFoundError, pl.exceptions.PolarsError):
+                raise _damaged(self, file) from None
+        return self._frames[name].clone()
+
+    def posterior(self, category: str) -> "Posterior":
+        """The draws of a category whose status is `done`."""
+        try:
+            return result_of(self, category).posterior
+        except DamagedError:
+            raise _damaged(self, result_file(category)) from None
+
+
+def load(location: Location) -> Run:
+    """Open a finished run from its folder, a local path or a URI."""
+    folder = open_folder(location)
+    info = read_manifest(folder)
+    if info is None:
+        inner = [name for name in folder.names()[:50] if folder.exists(f"{name}/{MANIFEST}")]
+        fix = f"Choose a folder inside it: {', '.join(inner)}" if inner else "Give the --out folder of a run"
+        raise InputError(f"There is no run in {folder.location}: it has no {MANIFEST}. {fix}.")
+    if info.get("status") != "finished":
+        raise InputError(
+            f"The run in {folder.location} has not finished. If it has stopped, run the same command "
+            "again, and it will carry on."
+        )
+    return Run(folder, info)
+
+
+def is_finished(location: Location) -> bool:
+    """Whether the folder holds a finished run that this release can open."""
+    try:
+        info = read_manifest(open_folder(location))
+    except InputError:
+        return False
+    return info is not None and info.get("status") == "finished"
+
+
+def folder_of(run: Run) -> Folder:
+    """The run's files, for those who add to them."""
+    return run._folder
+
+
+def annotate(run: Run, **entries: Any) -> None:
+    """Set entries of run.json."""
+    run.info = {**(read_manifest(run._folder) or run.info), **entries}
+    write_manifest(run._folder, run.info)
+
+
+def result_of(run: Run, category: str) -> CategoryResult:
+    """A done category's draws and tables, without reading those of the others."""
+    statuses = dict(run.categories.select("category", "status").iter_rows())
+    if category not in statuses:
+        raise InputError(f"{run.path} has no category {category!r}. {_suggest(str(category), statuses)}")
+    if statuses[category] != "done":
+        raise InputError(
+            f"Category {category!r} has no draws, as its status is {statuses[category]}. "
+            "The categories table gives the cause."
+        )
+    try:
+        result = CategoryResult(run._folder.read(result_file(category)))
+        result.record()
+    except (FileNotFoundError, DamagedError):
+        raise _damaged(run, result_file(category)) from None
+    return result
+
+
+def _suggest(name: str, names: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(name, list(names), n=3, cutoff=0)
+    return f"The nearest are {', '.join(map(repr, nearest))}."
+
+
+def _damaged(run: Run, file: str) -> InputError:
+    return InputError(
+        f"{run.path}/{file} is missing or damaged. Run the same command again to restore it; "
+        "categories that are intact are not sampled again."
+    )
