@@ -35,7 +35,7 @@ def helper(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """A `helper` that allocates nothing, and so need not count references to its arrays."""
+    """A `helper` that does not count references to its arrays. It must neither allocate nor return one."""
     return _from_compiled_code(function, _nrt=False)
 
 

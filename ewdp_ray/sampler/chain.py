@@ -1,0 +1,170 @@
+"""A chain as an explicit state, which advances in segments and can be stored between them."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numba
+import numpy as np
+from numpy.random import PCG64, Generator, SeedSequence
+from numpy.typing import NDArray
+
+from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.kernel import Data, prepare
+from ewdp_ray.model.likelihood import constants
+from ewdp_ray.model.prior import Prior, for_products
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.sampler.draws import Draws, join, keep_every, no_draws
+from ewdp_ray.sampler.schedule import Length
+from ewdp_ray.sampler.start import dispersed_start
+from ewdp_ray.sampler.state import ALPHA, ATOM_WIDTH, BETA, LOG_LAM, LOG_W, Hyper
+from ewdp_ray.sampler.sweep import Plan, Record, run_sweeps
+
+# Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
+REVISION = 1
+# One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
+# and the memory of labels that have yet to be narrowed.
+_CALL_ENTRIES = 8_000_000
+_SCALARS = ("log_nu", "generator", "sweeps", "thin", "attempts", "accepted")
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """All that a chain needs in order to go on, and the draws that it has kept, one in every `thin` sweeps.
+
+    `attempts` and `accepted` count the split-merge moves late in warm-up, which fix their rate after it.
+    """
+
+    labels: Ints
+    atoms: Floats
+    log_nu: float
+    generator: Mapping[str, Any]
+    draws: Draws
+    sweeps: int = 0
+    thin: int = 1
+    attempts: int = 0
+    accepted: int = 0
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """The chain as plain arrays, which need no pickling."""
+        scalars = json.dumps({name: getattr(self, name) for name in _SCALARS})
+        draws = {f"draws_{name}": values for name, values in self.draws._asdict().items()}
+        return {"labels": self.labels, "atoms": self.atoms, "scalars": np.array(scalars), **draws}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        draws = Draws(*(arrays[f"draws_{name}"] for name in Draws._fields))
+        return cls(arrays["labels"], arrays["atoms"], draws=draws, **json.loads(str(arrays["scalars"])))
+
+
+class Problem(NamedTuple):
+    """The data and prior as the moves take them. Products are sorted by length: `order` lists them."""
+
+    data: Data
+    hyper: Hyper
+    order: Ints
+    constant: float
+
+
+def pose(vectors: Vectors, prior: Prior, threaded: bool = False) -> Problem:
+    order = np.argsort(vectors.lengths, kind="stable")
+    prior = for_products(prior, len(vectors))
+    hyper = Hyper(*prior.alpha, *prior.beta, *prior.lam, *prior.w, *prior.nu)
+    return Problem(prepare(vectors.take(order), threaded), hyper, order, float(constants(vectors).sum()))
+
+
+def start_chain(vectors: Vectors, prior: Prior, *, seed: int, category: str, number: int) -> Chain:
+    """Chain `number` of a category, with a generator that depends on nothing else but the seed."""
+    name = hashlib.sha256(category.encode(errors="surrogatepass")).digest()
+    rng = Generator(PCG64(SeedSequence(seed, spawn_key=(*name[:16], number))))
+    labels, atoms = dispersed_start(rng, vectors, number)
+    shape, rate = for_products(prior, len(vectors)).nu
+    log_nu = float(np.log(rng.standard_gamma(shape + 1.0) / rate))
+    return Chain(labels, atoms, log_nu, rng.bit_generator.state, no_draws(len(vectors)))
+
+
+def advance(
+    chain: Chain,
+    vectors: Vectors,
+    prior: Prior,
+    length: Length,
+    *,
+    sweeps: int | None = None,
+    threads: int = 1,
+) -> Chain:
+    """The chain once it has reached `length`, or has gone `sweeps` further if that comes first.
+
+    The result depends neither on where a run is cut into segments nor on the number of threads.
+    """
+    if length.thin % chain.thin:
+        raise ValueError(f"Draws kept one in {chain.thin} cannot be thinned to one in {length.thin}.")
+    threads = min(threads, numba.config.NUMBA_NUM_THREADS)
+    if threads > 1:
+        numba.set_num_threads(threads)
+    problem = pose(vectors, prior, threads > 1)
+    goal = length.sweeps if sweeps is None else min(length.sweeps, chain.sweeps + sweeps)
+    parts = [keep_every(chain.draws, length.thin // chain.thin)]
+    while chain.sweeps < goal:
+        plan = _next_plan(chain, length, min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)))
+        moved = follow(chain, problem, plan)
+        if not length.warmup // 2 <= chain.sweeps < length.warmup:
+            moved = replace(moved, attempts=chain.attempts, accepted=chain.accepted)
+        chain = moved
+        parts.append(chain.draws)
+    return replace(chain, draws=join(*parts), thin=length.thin)
+
+
+def follow(chain: Chain, problem: Problem, plan: Plan) -> Chain:
+    """The chain after one plan, holding only the draws which that plan kept."""
+    rng = Generator(PCG64(0))
+    rng.bit_generator.state = chain.generator
+    labels, atoms = chain.labels[problem.order].astype(np.int64), np.array(chain.atoms, order="C")
+    kept = len(range(plan.first_kept, plan.sweeps, plan.thin))
+    record = Record(
+        np.empty((kept, len(labels)), np.int32), np.empty(kept, np.int64), np.empty(kept), np.empty(kept)
+    )
+    outcome = run_sweeps(rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, record)
+    given_order = np.argsort(problem.order)
+    narrow = np.min_scalar_type(-int(record.n_clusters.max(initial=1)) - 1)
+    draws = Draws(
+        labels=record.labels.astype(narrow).take(given_order, axis=1),
+        atoms=_natural(outcome.kept_atoms.reshape(-1, ATOM_WIDTH)),
+        n_clusters=record.n_clusters,
+        nu=np.exp(record.log_nu),
+        log_likelihood=record.log_likelihood + problem.constant,
+    )
+    return replace(
+        chain,
+        labels=labels[given_order],
+        atoms=outcome.atoms.copy(),
+        log_nu=outcome.log_nu,
+        generator=rng.bit_generator.state,
+        draws=draws,
+        sweeps=chain.sweeps + plan.sweeps,
+        attempts=chain.attempts + outcome.attempts,
+        accepted=chain.accepted + outcome.accepted,
+    )
+
+
+def compile_sampler() -> None:
+    """Compile the sampler, or load it from the cache."""
+    vectors, prior = Vectors.from_lists([[1.0], [2.0]], 2), Prior()
+    advance(start_chain(vectors, prior, seed=0, category="", number=0), vectors, prior, Length(0, 1, 1))
+
+
+def _next_plan(chain: Chain, length: Length, most: int) -> Plan:
+    """The next sweeps, up to the end of the half of warm-up that the chain is in."""
+    for boundary in (length.warmup // 2, length.warmup):
+        if chain.sweeps < boundary:
+            sweeps = min(most, boundary - chain.sweeps)
+            return Plan(sweeps, sweeps, 1, 0.25, True)
+    first_kept = (length.warmup - chain.sweeps - 1) % length.thin
+    return Plan(most, first_kept, length.thin, 0.1, True)
+
+
+def _natural(atoms: Floats) -> Floats:
+    return np.column_stack(
+        [atoms[:, ALPHA], atoms[:, BETA], np.exp(atoms[:, LOG_LAM]), np.exp(atoms[:, LOG_W])]
+    )

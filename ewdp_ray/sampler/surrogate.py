@@ -1,0 +1,149 @@
+"""A cheap stand-in for a group's posterior of (beta, lam), with alpha and w integrated out.
+
+Its coordinates are log beta and the peak, which is the u of the group's largest entry. In them the ridges
+towards a power law (alpha to 0) and towards a Frechet law (alpha to infinity) are nearly straight.
+"""
+
+import math
+from typing import NamedTuple
+
+from ewdp_ray.model.arrays import Floats
+from ewdp_ray.model.jit import helper, inline, leaf, summing
+from ewdp_ray.model.kernel import split_cdf
+from ewdp_ray.model.vecmath import exp, log_with_deficit
+from ewdp_ray.sampler.conjugate import Totals, log_shape_evidence
+from ewdp_ray.sampler.quadrature import DEPTH, IN_BODY, IN_EXPOSURE, Quadrature
+from ewdp_ray.sampler.state import BETA, LOG_LAM, Hyper
+
+
+class Surrogate(NamedTuple):
+    """One group's nodes and the prior."""
+
+    depth: Floats
+    in_body: Floats
+    in_exposure: Floats
+    entries: float
+    top: float
+    hyper: Hyper
+
+
+class Point(NamedTuple):
+    log_beta: float
+    peak: float
+
+
+class Slopes(NamedTuple):
+    """A function's value and derivatives at a point; b is log beta and p is the peak."""
+
+    value: float
+    b: float
+    p: float
+    bb: float
+    bp: float
+    pp: float
+
+
+@helper
+def surrogate_of(quadrature: Quadrature, group: int, hyper: Hyper) -> Surrogate:
+    nodes, used = quadrature.nodes[group], quadrature.used[group]
+    depth, in_body, in_exposure = nodes[DEPTH][:used], nodes[IN_BODY][:used], nodes[IN_EXPOSURE][:used]
+    return Surrogate(depth, in_body, in_exposure, quadrature.entries[group], quadrature.top[group], hyper)
+
+
+@inline
+def point_of(surrogate: Surrogate, atom: Floats) -> Point:
+    return Point(math.log(atom[BETA]), atom[BETA] * (atom[LOG_LAM] + surrogate.top))
+
+
+@inline
+def beta_and_log_lam(surrogate: Surrogate, point: Point) -> tuple[float, float]:
+    beta = math.exp(point.log_beta)
+    return beta, point.peak / beta - surrogate.top
+
+
+@leaf
+def log_density(surrogate: Surrogate, point: Point, totals: Totals) -> float:
+    """The log density at a point, less `log_count_evidence`. It is exact when the totals are."""
+    hyper = surrogate.hyper
+    beta, log_lam = beta_and_log_lam(surrogate, point)
+    log_prior = hyper.beta_shape * point.log_beta - hyper.beta_rate * beta
+    log_prior += hyper.lam_shape * log_lam - hyper.lam_rate * exp(log_lam)
+    # d log lam / d peak = 1 / beta
+    return log_prior - point.log_beta + log_shape_evidence(hyper, totals, point.log_beta)
+
+
+@summing
+def approximate(surrogate: Surrogate, point: Point) -> float:
+    """`log_density` with the totals taken over the nodes."""
+    beta, body, exposure = math.exp(point.log_beta), 0.0, 0.0
+    for j in range(len(surrogate.depth)):
+        u = point.peak - beta * surrogate.depth[j]
+        z = exp(u)
+        linear, deficit = split_cdf(u, z)
+        g = linear + log_with_deficit(1.0 - deficit, deficit)
+        body += surrogate.in_body[j] * (u - z - g)
+        exposure -= surrogate.in_exposure[j] * g
+    return log_density(surrogate, point, Totals(0.0, surrogate.entries, body, exposure))
+
+
+@leaf
+def differentiate(surrogate: Surrogate, point: Point) -> Slopes:
+    """`approximate` with its gradient and Hessian."""
+    hyper = surrogate.hyper
+    beta, log_lam = beta_and_log_lam(surrogate, point)
+    body, exposure = _sum_slopes(surrogate, beta, point.peak)
+    value = log_density(surrogate, point, Totals(0.0, surrogate.entries, body.value, exposure.value))
+    # Through -(shape + L) log(rate + exposure)
+    rate = hyper.alpha_rate + exposure.value
+    first = -(hyper.alpha_shape + surrogate.entries) / rate
+    total = _add_chained(body, exposure, first, -first / rate)
+    # Through the prior of log lam = peak / beta - top
+    lam_term, ratio = hyper.lam_rate * exp(log_lam), point.peak / beta
+    lam_slopes = Slopes(log_lam, -ratio, 1.0 / beta, ratio, -1.0 / beta, 0.0)
+    total = _add_chained(total, lam_slopes, hyper.lam_shape - lam_term, -lam_term)
+    slope = total.b + surrogate.entries + hyper.beta_shape - 1.0 - hyper.beta_rate * beta
+    return Slopes(value, slope, total.p, total.bb - hyper.beta_rate * beta, total.bp, total.pp)
+
+
+@summing
+def _sum_slopes(surrogate: Surrogate, beta: float, peak: float) -> tuple[Slopes, Slopes]:
+    body = exposure = Slopes(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for j in range(len(surrogate.depth)):
+        drop = -beta * surrogate.depth[j]
+        u = peak + drop
+        z = exp(u)
+        linear, deficit = split_cdf(u, z)
+        g = linear + log_with_deficit(1.0 - deficit, deficit)
+        # dg/du = z exp(-z) / (1 - exp(-z))
+        dg = (1.0 - z * (1.0 - deficit) if linear < 0.0 else z * deficit) / (1.0 - deficit)
+        ddg = dg * (1.0 - z - dg)
+        body = _add_node(body, surrogate.in_body[j], drop, u - z - g, 1.0 - z - dg, -z - ddg)
+        exposure = _add_node(exposure, -surrogate.in_exposure[j], drop, g, dg, ddg)
+    return body, exposure
+
+
+@inline
+def _add_chained(total: Slopes, inner: Slopes, first: float, second: float) -> Slopes:
+    """Add the derivatives of f(inner), given f's own first and second. The value is left as it is."""
+    return Slopes(
+        total.value,
+        total.b + first * inner.b,
+        total.p + first * inner.p,
+        total.bb + first * inner.bb + second * inner.b * inner.b,
+        total.bp + first * inner.bp + second * inner.b * inner.p,
+        total.pp + first * inner.pp + second * inner.p * inner.p,
+    )
+
+
+@summing
+def _add_node(total: Slopes, weight: float, drop: float, value: float, first: float, second: float) -> Slopes:
+    """Add a function of u = peak + drop, where the drop is its own derivative in log beta."""
+    first, second = weight * first, weight * second
+    return Slopes(
+        total.value + weight * value,
+        total.b + first * drop,
+        total.p + first,
+        total.bb + (first + second * drop) * drop,
+        total.bp + second * drop,
+        total.pp + second,
+    )

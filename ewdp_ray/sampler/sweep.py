@@ -1,0 +1,108 @@
+"""The compiled loop: sweeps of the four moves, and the draws kept from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.jit import helper, jit
+from ewdp_ray.model.kernel import Data
+from ewdp_ray.sampler.atoms import update_atoms
+from ewdp_ray.sampler.concentration import draw_log_nu
+from ewdp_ray.sampler.conjugate import add_up
+from ewdp_ray.sampler.labels import update_labels
+from ewdp_ray.sampler.split_merge import WORKING_SLOTS, split_or_merge
+from ewdp_ray.sampler.state import (
+    ALPHA,
+    Hyper,
+    Mixture,
+    build_mixture,
+    count_clusters,
+    linear_terms,
+    with_free_slots,
+)
+
+
+class Plan(NamedTuple):
+    """What one call does: its sweeps, which of them it keeps, and the moves in each.
+
+    It keeps sweep `first_kept`, counting from 0, and every `thin`-th after it. `split_merges` is the mean
+    number of attempts in a sweep. Tests turn off `relabel` to see the split-merge move alone.
+    """
+
+    sweeps: int
+    first_kept: int
+    thin: int
+    split_merges: float
+    relabel: bool
+
+
+class Record(NamedTuple):
+    """Room for the kept draws. The log likelihood leaves out the products' constants."""
+
+    labels: Ints
+    n_clusters: Ints
+    log_nu: Floats
+    log_likelihood: Floats
+
+
+class Outcome(NamedTuple):
+    """The last atoms and nu, the kept draws' atoms end to end, and how the split-merge attempts went."""
+
+    atoms: Floats
+    log_nu: float
+    kept_atoms: Floats
+    attempts: int
+    accepted: int
+
+
+@jit
+def run_sweeps(
+    rng: Generator,
+    data: Data,
+    hyper: Hyper,
+    labels: Ints,
+    atoms: Floats,
+    log_nu: float,
+    plan: Plan,
+    record: Record,
+) -> Outcome:
+    """Run a plan from the given labels, atoms and nu. `labels` and `record` are changed in place."""
+    mixture = build_mixture(data, labels, atoms)
+    kept_atoms = [0.0][:0]
+    kept, attempts, accepted = np.int64(0), 0, 0
+    for sweep in range(plan.sweeps):
+        if plan.relabel:
+            mixture = update_labels(rng, data, hyper, mixture, log_nu)
+        for _ in range(int(plan.split_merges + rng.random()) if len(labels) > 1 else 0):
+            mixture = with_free_slots(mixture, np.int64(WORKING_SLOTS))
+            attempts += 1
+            accepted += split_or_merge(rng, data, hyper, mixture, log_nu) > 0
+        update_atoms(rng, data, hyper, mixture)
+        log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), len(labels))
+
+        if sweep == plan.first_kept + kept * plan.thin:
+            _keep(data, mixture, log_nu, record, kept)
+            for slot in range(record.n_clusters[kept]):
+                for value in mixture.atoms[slot]:
+                    kept_atoms.append(value)
+            kept += 1
+    return Outcome(mixture.atoms[: count_clusters(mixture)], log_nu, np.array(kept_atoms), attempts, accepted)
+
+
+@helper
+def _keep(data: Data, mixture: Mixture, log_nu: float, record: Record, draw: int) -> None:
+    clusters, log_likelihood = count_clusters(mixture), 0.0
+    for slot in range(clusters):
+        totals = add_up(data, mixture, slot, mixture.labels, slot)
+        intercept, slope = linear_terms(mixture.atoms[slot], data.competitors)
+        log_likelihood += totals.products * intercept + totals.entries * slope
+        log_likelihood += totals.body - mixture.atoms[slot, ALPHA] * totals.exposure
+    record.n_clusters[draw], record.log_nu[draw], record.log_likelihood[draw] = (
+        clusters,
+        log_nu,
+        log_likelihood,
+    )
+    for i in range(len(mixture.labels)):
+        record.labels[draw, i] = mixture.labels[i]
