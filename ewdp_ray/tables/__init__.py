@@ -1,0 +1,1 @@
+"""Elasticity tables, as analysts keep them, to validated vectors."""

@@ -1,0 +1,48 @@
+"""Comparing users' names, and quoting them in messages."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+# What spreadsheets and web pages leave around a cell: white space, zero-width marks and stray BOMs.
+PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+
+
+def tidy(text: str) -> str:
+    """The text without padding, and with its accents composed as Windows and Linux store them."""
+    return unicodedata.normalize("NFC", text.strip(PADDING))
+
+
+def fold(name: str) -> str:
+    """A name's letters and digits in lower case, which is all that must agree for columns to match."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())) or name.strip()
+
+
+def quote(text: object) -> str:
+    """Users' text, short enough for a message and with its control characters escaped."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(names: Sequence[object], most: int = 8) -> str:
+    """The first few names, quoted."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + rest
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A count with its noun: "1 row", "2,000 rows"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def nearest(name: str, names: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The one of `names` that is most like `name`, if any is like it."""
+    folded = {fold(candidate): candidate for candidate in names}
+    found = difflib.get_close_matches(fold(name), folded, n=1, cutoff=cutoff)
+    return folded[found[0]] if found else None
+
+
+def suggestion(name: str, names: Iterable[str]) -> str:
+    """A sentence, with a space before it, that offers the nearest name; or nothing."""
+    found = nearest(name, names)
+    return "" if found is None else f" Did you mean {quote(found)}?"
