@@ -1,1 +1,60 @@
 """Cluster products by their top cross-price elasticities."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ewdp_ray.api import compare, predict, run
+    from ewdp_ray.errors import InputError
+    from ewdp_ray.model.likelihood import log_likelihood
+    from ewdp_ray.model.prior import Prior
+    from ewdp_ray.posterior.consensus import consensus
+    from ewdp_ray.posterior.draws import Posterior
+    from ewdp_ray.posterior.fit import fit
+    from ewdp_ray.store.run import Run, load
+
+__all__ = [
+    "InputError",
+    "Posterior",
+    "Prior",
+    "Run",
+    "compare",
+    "consensus",
+    "fit",
+    "load",
+    "log_likelihood",
+    "predict",
+    "run",
+]
+
+# Every Ray worker and every `ewdp --help` imports this file, so each name is imported on first use.
+_HOMES = {
+    "InputError": "errors",
+    "Posterior": "posterior.draws",
+    "Prior": "model.prior",
+    "Run": "store.run",
+    "compare": "api",
+    "consensus": "posterior.consensus",
+    "fit": "posterior.fit",
+    "load": "store.run",
+    "log_likelihood": "model.likelihood",
+    "predict": "api",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib import metadata
+
+        try:
+            return metadata.version("ewdp-ray")
+        except metadata.PackageNotFoundError:
+            return "0+source"
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

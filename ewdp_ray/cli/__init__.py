@@ -1,0 +1,5 @@
+"""The `ewdp` command."""
+
+from ewdp_ray.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,59 @@
+"""The commands, and how each kind of failure reaches the user."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+import ewdp_ray
+from ewdp_ray.errors import InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    name="ewdp",
+    no_args_is_help=True,
+    add_completion=False,
+    # Typer's own tracebacks print local variables, which may hold credentials.
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done; 2 bad input or usage; 3 some categories failed and the rest were saved.",
+)
+for name in ("run", "check", "simulate", "predict", "compare", "report", "track"):
+    if find_spec(f"ewdp_ray.cli.{name}"):
+        app.command(name)(getattr(import_module(f"ewdp_ray.cli.{name}"), name))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ewdp-ray {ewdp_ray.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ewdp(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Cluster products by their cross-price elasticities, and find those whose competitors were left out.
+
+    Start with "ewdp check TABLE" to see how a table is read, then "ewdp run TABLE --out DIR".
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        # A scheduler's ASCII locale must not turn a product's accent into a crash.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="ewdp")
+    except (InputError, OSError) as error:
+        from ewdp_ray.cli.terminal import fail
+
+        fail(str(error))
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,43 @@
+"""`ewdp run`, the main job."""
+
+from typing import Any
+
+import typer
+
+from ewdp_ray.cli import options
+from ewdp_ray.cli.options import Input, configure, with_flags
+
+INCOMPLETE = 3
+INTERRUPTED = 130
+
+
+@with_flags(
+    options.RESULTS, options.READING, options.MODEL, options.SAMPLING, options.COMPUTING, options.TRACKING
+)
+def run(source: Input, **flags: Any) -> None:
+    """Cluster each category's products, and estimate their omitted competitors.
+
+    For example: ewdp run elasticities.csv --out runs/first
+
+    Only --out is needed. If a run stops, the same command carries it on.
+    Every flag is also a config key (--max-sweeps is max_sweeps), and a flag wins.
+    """
+    from ewdp_ray.cli.progress import shown_progress
+    from ewdp_ray.cli.terminal import fail, say
+
+    config = configure(source, flags)
+    try:
+        with shown_progress(quiet=config.quiet) as progress:
+            from ewdp_ray.pipeline.main import run_analysis
+
+            runs = run_analysis(config, progress)
+    except KeyboardInterrupt:
+        say("Interrupted. Run the same command again to carry on.", errors=True)
+        raise typer.Exit(INTERRUPTED) from None
+
+    from ewdp_ray.cli.summary import shortfall, show_runs
+
+    show_runs(runs)
+    if problem := shortfall(runs, strict=config.strict):
+        fail(problem)
+        raise typer.Exit(INCOMPLETE)

@@ -1,0 +1,94 @@
+"""Writing to the terminal so that users' text stays text: no markup, no control codes, no credentials."""
+
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ewdp_ray.store.secrets import redact
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+# Besides control codes, these reorder or break the line that they are on.
+_LAYOUT_MARKS = frozenset("\u2028\u2029\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_LOG_WIDTH = 240
+
+
+def plain(text: object) -> str:
+    """The text on one line, with anything that a terminal would act on written as an escape."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") or char in _LAYOUT_MARKS else char
+        for char in str(text)
+    )
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """Such as "1 product" or "1,200 products"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def console(*, errors: bool = False) -> "Console":
+    """The console of standard output, or of standard error. It interprets nothing in what it prints."""
+    return _console(errors, (sys.stderr if errors else sys.stdout).isatty())
+
+
+@cache
+def _console(errors: bool, on_terminal: bool) -> "Console":
+    from rich.console import Console
+
+    width = None if on_terminal else _LOG_WIDTH
+    return Console(stderr=errors, markup=False, emoji=False, highlight=False, width=width)
+
+
+def say(text: str = "", style: str | None = None, *, errors: bool = False) -> None:
+    """Print a message. Its own line breaks are kept, so pass names through `plain` first."""
+    lines = "\n".join(map(plain, redact(text).split("\n")))
+    console(errors=errors).print(lines, style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    """Print a warning on standard error."""
+    say(f"Warning: {text}", "yellow", errors=True)
+
+
+def fail(text: str) -> None:
+    """Print why the command failed on standard error."""
+    say(f"Error: {text}", "red", errors=True)
+
+
+def show_table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    title: str | None = None,
+    styles: Sequence[str | None] = (),
+) -> None:
+    """Print a table, with numbers to the right and None as a dash. `styles` has one for each row."""
+    from rich import box
+    from rich.table import Table
+
+    cells = [[_cell(value) for value in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        numeric = index > 0 and all(row[index].lstrip("+-<>")[:1] in "0123456789" for row in cells)
+        table.add_column(
+            plain(name), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
+        )
+    for index, row in enumerate(cells):
+        table.add_row(*row, style=styles[index] if styles else None)
+    if title:
+        say(title, "bold")
+    console().print(table)
+
+
+def _cell(value: object) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}"
+    return plain(value)

@@ -1,0 +1,1 @@
+"""The settings of an analysis, from a TOML file, flags or Python keywords."""

@@ -1,0 +1,134 @@
+"""From a table's name or a TOML file, and the options that override it, to a `Config`."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ewdp_ray.config.keys import canonical, refuse_unknown
+from ewdp_ray.config.settings import Config, Simulate
+from ewdp_ray.errors import InputError
+from ewdp_ray.store.folder import Location
+from ewdp_ray.store.secrets import redact
+
+LATEST = "latest"
+
+_SQLITE = "sqlite:///"
+_EXPECTED = {
+    "tuple_type": "should be a list",
+    "dict_type": "should be a table of names and values",
+    "model_type": "should be a table of names and values",
+    "bool_type": "should be true or false",
+    "int_type": "should be a whole number",
+    "string_type": "should be text in quotes",
+    "string_too_short": "should have some text",
+    "too_short": "should list at least one value",
+}
+
+
+def load_config(source: Location | None, options: Mapping[str, Any]) -> Config:
+    """The settings for a table, a config file, or (if `source` is None) a frame. Options win over the file.
+
+    An option of None counts as not given.
+    """
+    given = canonical(options)
+    refuse_unknown(given, Config.model_fields, "option")
+    given = {key: value for key, value in given.items() if value is not None}
+    if source is None or not os.fspath(source).lower().endswith(".toml"):
+        return _validated(given | {"input": None if source is None else os.fspath(source)})
+    if "://" in os.fspath(source):
+        raise InputError(f"{redact(os.fspath(source))}: a config must be a local file. Copy it here first.")
+    path = Path(source).expanduser()
+    try:
+        written = _read(path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    merged = _overridden(written, given)
+    try:
+        return _validated(merged)
+    except InputError as error:
+        _validated(given)  # The file gets the blame only if the options are sound by themselves.
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        written = canonical(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"cannot read this config ({error.strerror}). Check its path.") from None
+    except UnicodeDecodeError:
+        raise InputError("a config must be UTF-8 text. Save it in that encoding.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"this is not valid TOML: {error}. Put text in quotes, and a Windows path in single quotes."
+        ) from None
+    _refuse_misplaced(written)
+    refuse_unknown(written, Config.model_fields)
+    home = path.absolute().parent
+    for key in ("input", "out", "previous", "product_table", "tracking_uri"):
+        value = written.get(key)
+        if isinstance(value, str) and value and (key, value) != ("previous", LATEST):
+            written[key] = _anchored(value, home, is_store=key == "tracking_uri")
+    return written
+
+
+def _refuse_misplaced(written: dict[str, Any]) -> None:
+    """TOML gives every line below a [heading] to that table, which is easy to forget."""
+    own_keys = {"simulate": {"seed"}, "prior": {"clusters"}}
+    for heading, value in written.items():
+        for table in value if isinstance(value, tuple) else [value]:
+            if not isinstance(table, dict) or heading == "pool":
+                continue
+            for key in table:
+                if key.replace("-", "_") in Config.model_fields and key not in own_keys.get(heading, ()):
+                    fix = "above the first heading" if heading in Config.model_fields else "out of that table"
+                    raise InputError(f"{key} does not belong under [{heading}]. Move it {fix}.")
+
+
+def _anchored(location: str, home: Path, *, is_store: bool) -> str:
+    if is_store and location.startswith(_SQLITE):
+        return _SQLITE + _anchored(location.removeprefix(_SQLITE), home, is_store=False)
+    if "://" in location or (is_store and location == "databricks"):
+        return location
+    return str((home / Path(location).expanduser()).resolve())
+
+
+def _overridden(written: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    merged = written | given
+    if isinstance(written.get("columns"), dict) and isinstance(given.get("columns"), dict):
+        merged["columns"] = written["columns"] | given["columns"]
+    # A flag also wins over the key that would contradict it.
+    if given.get("engine") == "local" and "address" not in given:
+        merged.pop("address", None)
+    if "address" in given and "engine" not in given:
+        merged.pop("engine", None)
+    if "tracking_uri" in given and "tracking" not in given:
+        merged.pop("tracking", None)
+    if "clusters" in given and "prior" not in given:
+        priors = written.get("prior", "vague")
+        merged["prior"] = tuple(
+            prior | {"clusters": given["clusters"]}
+            if isinstance(prior, dict) and "clusters" in prior
+            else prior
+            for prior in (priors if isinstance(priors, tuple) else [priors])
+        )
+    return merged
+
+
+def _validated(values: dict[str, Any]) -> Config:
+    if isinstance(values.get("simulate"), dict):
+        refuse_unknown(values["simulate"], Simulate.model_fields, "simulate key")
+    try:
+        return Config(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        raise cause
+    key = ".".join(part for part in first["loc"] if isinstance(part, str))
+    expected = _EXPECTED.get(first["type"], first["msg"].removeprefix("Input "))
+    found = list(first["input"]) if isinstance(first["input"], tuple) else first["input"]
+    raise InputError(redact(f"{key} {expected}, not {found!r}."))

@@ -1,0 +1,1 @@
+"""Logging runs to MLflow, from a process of its own."""

@@ -1,0 +1,94 @@
+"""Opening the store: soon given up if it is down, and never left half created."""
+
+import os
+import shutil
+from contextlib import chdir, suppress
+from pathlib import Path
+
+from mlflow import MlflowClient, set_tracking_uri
+from mlflow.entities import Experiment
+from mlflow.exceptions import MlflowException
+
+from ewdp_ray.store.names import file_stem
+from ewdp_ray.tracking.destination import DATABASE, SQLITE, Destination
+
+# MLflow's own limits wait four minutes for a server that is down. The user's settings win over ours.
+_FIRST_CALL = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "5"}
+_LATER_CALLS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+_USERS_OWN = {name: os.environ[name] for name in _FIRST_CALL if name in os.environ}
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+
+# Without this the UI opens an experiment on its pages for language models, which list no runs.
+_SHOW_RUNS = {"mlflow.experimentKind": "custom_model_development"}
+
+
+def prepare(destination: Destination, scratch: Path) -> None:
+    """Do the slow part of opening an embedded store, and touch nothing outside `scratch`."""
+    if destination.database is None:
+        return
+    if _is_created(destination.database):
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+    else:
+        with chdir(scratch):
+            MlflowClient(f"{SQLITE}{scratch / DATABASE}")
+
+
+def connect(destination: Destination, scratch: Path) -> tuple[MlflowClient, str]:
+    """A client, and the id of the experiment, which is created if need be."""
+    if destination.database is not None and not _is_created(destination.database):
+        _install(scratch / DATABASE, destination.database)
+    if destination.uri.startswith(_DATABASES):
+        _knock(destination.uri)
+    set_tracking_uri(destination.uri)
+    os.environ.update(_FIRST_CALL | _USERS_OWN)
+    client = MlflowClient(destination.uri)
+    experiment = client.get_experiment_by_name(destination.experiment)
+    os.environ.update(_LATER_CALLS | _USERS_OWN)
+    experiment = experiment or _create_experiment(client, destination)
+    if experiment.lifecycle_stage != "active":
+        raise LookupError(
+            f"the experiment {destination.experiment!r} is deleted; restore it, or use another --experiment"
+        )
+    return client, experiment.experiment_id
+
+
+def _is_created(database: Path) -> bool:
+    return database.exists() and database.stat().st_size > 0
+
+
+def _install(empty: Path, database: Path) -> None:
+    """Put a complete database in place. Two runs that each create one where it lies would both fail."""
+    database.parent.mkdir(parents=True, exist_ok=True)
+    partial = database.with_name(f".{database.name}.{os.getpid()}")
+    try:
+        shutil.copyfile(empty, partial)
+        # A link never replaces another run's database. Where there are no links, MLflow creates its own.
+        with suppress(OSError):
+            database.hardlink_to(partial)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _knock(uri: str) -> None:
+    """Fail at once on a database that cannot be opened, which MLflow would retry for minutes."""
+    import sqlalchemy
+
+    os.environ.setdefault("PGCONNECT_TIMEOUT", "5")
+    engine = sqlalchemy.create_engine(uri)
+    try:
+        sqlalchemy.inspect(engine).get_table_names()
+    finally:
+        engine.dispose()
+
+
+def _create_experiment(client: MlflowClient, destination: Destination) -> Experiment:
+    # MLflow would put an embedded store's artifacts under whichever folder is current.
+    beside = destination.database and destination.database.parent / "mlruns" / file_stem(
+        destination.experiment
+    )
+    try:
+        client.create_experiment(destination.experiment, beside and beside.as_uri(), _SHOW_RUNS)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+    return client.get_experiment_by_name(destination.experiment)

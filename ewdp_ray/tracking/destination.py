@@ -1,0 +1,45 @@
+"""Which MLflow store and experiment to log to, and the settings under which MLflow is imported."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from ewdp_ray.store.secrets import redact
+
+SQLITE = "sqlite:///"
+DATABASE = "mlflow.db"
+
+# MLflow reads these on import. Without them it reports its use and downloads a price list.
+OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+
+
+class Destination(NamedTuple):
+    """`uri` may hold credentials; `shown` does not."""
+
+    uri: str
+    experiment: str
+
+    @classmethod
+    def of(cls, uri: str | None, experiment: str | None) -> Self:
+        """Fill in the defaults. A database's path becomes absolute, and may be given without its scheme."""
+        uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or DATABASE
+        if "://" not in uri and uri.endswith((".db", ".sqlite")):
+            uri = SQLITE + uri
+        if uri.startswith(SQLITE):
+            uri = SQLITE + str(Path(uri.removeprefix(SQLITE)).expanduser().absolute())
+        return cls(uri, experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "ewdp")
+
+    @property
+    def shown(self) -> str:
+        return redact(self.uri)
+
+    @property
+    def database(self) -> Path | None:
+        """The file of an embedded store."""
+        if not self.uri.startswith(SQLITE):
+            return None
+        return Path(self.uri.removeprefix(SQLITE).partition("?")[0])
+
+    @property
+    def is_server(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))

@@ -1,0 +1,123 @@
+"""The driver's side of tracking.
+
+MLflow takes seconds to import and to create its database, may hang on a server, and keeps global state.
+In a child process it starts while the chains run, can be given up on, and leaves the caller's MLflow alone.
+"""
+
+import json
+import os
+import pickle
+import queue
+import shlex
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.tracking.destination import OFFLINE, Destination
+
+if TYPE_CHECKING:
+    from ewdp_ray.store.run import Run
+    from ewdp_ray.tracking.records import Subject
+
+# The child speaks after each run that it logs, so only a store that hangs stays silent for this long.
+_SILENCE_SECONDS = 300
+
+
+class TrackingError(OSError):
+    """MLflow did not take what it was sent. The message holds no credentials."""
+
+
+class Tracker:
+    """Starts MLflow on entry, and writes nothing to the store until there is something to log."""
+
+    def __init__(
+        self, uri: str | None, experiment: str | None, progress: Progress, *, enabled: bool = True
+    ) -> None:
+        self.destination = Destination.of(uri, experiment)
+        self._progress = progress
+        self._enabled = enabled
+        self._replies: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+
+    def __enter__(self) -> Self:
+        if self._enabled:
+            self._scratch = tempfile.TemporaryDirectory(prefix="ewdp-mlflow-", ignore_cleanup_errors=True)
+            search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", "-m", "ewdp_ray.tracking.child"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                # MLflow's own log lines quote the URI, credentials included.
+                stderr=subprocess.DEVNULL,
+                env=os.environ | OFFLINE | {"PYTHONPATH": search_path},
+            )
+            self._listener = threading.Thread(target=self._listen, daemon=True)
+            self._listener.start()
+            self._send((self.destination, self._scratch.name))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._enabled:
+            self._child.kill()
+            self._child.wait()
+            self._listener.join()
+            for pipe in filter(None, (self._child.stdin, self._child.stdout)):
+                with suppress(OSError):
+                    pipe.close()
+            self._scratch.cleanup()
+
+    def log(self, runs: Sequence["Run"]) -> None:
+        """Log finished runs. A store that fails costs a warning, never the analysis."""
+        if not self._enabled:
+            return
+        self._progress.stage("tracking")
+        try:
+            for run in runs:
+                self.log_run(run)
+        except TrackingError as error:
+            folders = " ".join(shlex.quote(run.path) for run in runs)
+            store = ["--tracking-uri", self.destination.shown, "--experiment", self.destination.experiment]
+            self._progress.warning(
+                f"{error} The results are saved. To log them later: ewdp track {folders} {shlex.join(store)}"
+            )
+
+    def log_run(self, run: "Run") -> bool:
+        """Log one run and note its id in run.json. False if it was all there already."""
+        from ewdp_ray.store.run import annotate
+
+        run_id, written = self.submit(run)
+        place = {"uri": self.destination.shown, "experiment": self.destination.experiment}
+        if (run.info.get("mlflow_run_id"), run.info.get("mlflow")) != (run_id, place):
+            annotate(run, mlflow_run_id=run_id, mlflow=place)
+        return written
+
+    def submit(self, subject: "Subject") -> tuple[str, bool]:
+        """The id of the subject's MLflow run, and whether anything was written. Raises TrackingError."""
+        self._send(subject)
+        reply: dict[str, Any] = {}
+        while not reply:
+            try:
+                reply = self._replies.get(timeout=_SILENCE_SECONDS)
+            except queue.Empty:
+                reply = {"error": f"no answer in {_SILENCE_SECONDS} s"}
+        if "error" in reply:
+            raise TrackingError(f"Could not log to MLflow at {self.destination.shown}: {reply['error']}.")
+        return reply["run_id"], reply["written"]
+
+    def _send(self, message: object) -> None:
+        assert self._child.stdin is not None
+        # If the child has died, the listener says so.
+        with suppress(OSError):
+            pickle.dump(message, self._child.stdin)
+            self._child.stdin.flush()
+
+    def _listen(self) -> None:
+        for line in self._child.stdout or ():
+            with suppress(ValueError):
+                self._replies.put(json.loads(line))
+        self._replies.put({"error": "the logging process ended early"})
