@@ -3,27 +3,49 @@
 import sys
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import ewdp_ray
 from ewdp_ray.errors import InputError
 
+BROKEN_SURROUNDINGS = 1
 BAD_INPUT = 2
+
+
+class _Command(TyperCommand):
+    """Lists the flags under the headings of their groups."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            is_argument = parameter.param_type_name == "argument"
+            heading = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None) or "Options"
+            usage, _ = parameter.get_help_record(ctx) or ("", "")
+            row = (usage.split()[0] if is_argument else usage, getattr(parameter, "help", None) or "")
+            groups.setdefault(heading, []).append(row)
+        for heading, rows in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
 
 app = typer.Typer(
     name="ewdp",
     no_args_is_help=True,
     add_completion=False,
+    # Drawing the help with rich would double the time that it takes.
+    rich_markup_mode=None,
     # Typer's own tracebacks print local variables, which may hold credentials.
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done; 2 bad input or usage; 3 some categories failed and the rest were saved.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="Exit status: 0 done; 1 a disk, Ray or another service failed; 2 bad input or usage; "
+    "3 some categories failed and the rest were saved.",
 )
 for name in ("run", "check", "simulate", "predict", "compare", "report", "track"):
     if find_spec(f"ewdp_ray.cli.{name}"):
-        app.command(name)(getattr(import_module(f"ewdp_ray.cli.{name}"), name))
+        app.command(name, cls=_Command)(getattr(import_module(f"ewdp_ray.cli.{name}"), name))
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,4 +78,4 @@ def main(arguments: list[str] | None = None) -> None:
         from ewdp_ray.cli.terminal import fail
 
         fail(str(error))
-        sys.exit(BAD_INPUT)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else BROKEN_SURROUNDINGS)
