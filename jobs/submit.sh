@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Runs `ewdp run ARGUMENTS...` as a job on the cluster at RAY_API_SERVER_ADDRESS, and fails unless it succeeds.
+# Paths are read on the cluster: a relative one is taken from the top of this checkout.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+address=${RAY_API_SERVER_ADDRESS:?Set it to the dashboard of the cluster, such as http://127.0.0.1:8265}
+job=ewdp-$(date -u +%Y%m%d-%H%M%S)-$$
+
+ray job submit --address "$address" --submission-id "$job" \
+  --runtime-env "${EWDP_RUNTIME_ENV:-jobs/runtime-env.yaml}" -- python jobs/run.py "$@"
+
+# `ray job submit` also exits 0 for a job that was stopped.
+status=$(ray job status --address "$address" "$job" 2>&1)
+[[ $status == *"'$job' succeeded"* ]] || { echo "$status" >&2; exit 1; }
