@@ -1,0 +1,1 @@
+"""The compiled loops behind the summaries. Callers pass writable, contiguous arrays of the stated types."""

@@ -1,0 +1,35 @@
+"""Numbers for the pictures that are too large to store as tables."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.posterior.diagnostics import category_quantities, watched_products
+from ewdp_ray.posterior.draws import PARAMETERS, Posterior
+
+_HEATMAP_DRAWS = 400
+
+
+def co_clustering(posterior: Posterior, clusters: ArrayLike, most: int = 200) -> tuple[Ints, Floats]:
+    """Up to `most` products, and the probability that each pair of them shares a cluster.
+
+    They are in the order of their consensus `clusters`. Within one, they run from its core to its fringe.
+    """
+    clusters = np.asarray(clusters)
+    positions = np.linspace(0, len(clusters) - 1, min(most, len(clusters))).round().astype(np.int64)
+    products = np.argsort(clusters, kind="stable")[positions]
+    labels = posterior.labels.reshape(-1, len(clusters))
+    labels = labels[:: max(1, len(labels) // _HEATMAP_DRAWS)].take(products, axis=1)
+    together = np.zeros((len(products), len(products)), np.uint16)
+    for draw in labels:
+        together += draw[:, None] == draw
+    shown = clusters[products]
+    order = np.lexsort((-np.where(shown[:, None] == shown, together, 0).sum(axis=1, dtype=np.int64), shown))
+    return products[order], together[np.ix_(order, order)] / len(labels)
+
+
+def traces(posterior: Posterior) -> dict[str, Floats]:
+    """Label-free quantities shaped (chain, draw). Those of the atoms average the watched products."""
+    atoms = np.stack([posterior.atoms(product) for product in watched_products(posterior.vectors)])
+    shapes = {f"mean log {name}": np.log(atoms[..., k]).mean(axis=0) for k, name in enumerate(PARAMETERS[:3])}
+    return {**category_quantities(posterior), **shapes, "mean w": atoms[..., 3].mean(axis=0)}
