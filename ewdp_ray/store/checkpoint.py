@@ -38,6 +38,7 @@ class Fit:
     def from_bytes(cls, content: bytes) -> Self:
         """Raises DamagedError."""
         archive = Archive(content)
+        archive.verify()
         record = archive.record()
         arrays: dict[int, dict] = {}
         for path, array in archive.arrays().items():

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import polars as pl
 
-from ewdp_ray.store.archive import Archive, pack
+from ewdp_ray.store.archive import Archive, DamagedError, pack
+from ewdp_ray.store.folder import Folder
 from ewdp_ray.store.names import file_stem
 
 if TYPE_CHECKING:
@@ -51,3 +52,15 @@ class CategoryResult(Archive):
 def _frame(category: str, columns: Columns) -> pl.DataFrame:
     frame = pl.DataFrame(dict(columns))
     return frame.insert_column(0, pl.Series("category", [category] * frame.height, pl.String))
+
+
+def stored_result(folder: Folder, category: str, key: str) -> CategoryResult | None:
+    """The category's result, if its file is there, is intact and has this `key`."""
+    try:
+        result = CategoryResult(folder.read(result_file(category)))
+        if result.record()["key"] != key:
+            return None
+        result.verify()
+    except (FileNotFoundError, DamagedError):
+        return None
+    return result

@@ -109,6 +109,16 @@ def annotate(run: Run, **entries: Any) -> None:
     write_manifest(run._folder, run.info)
 
 
+def add_table(run: Run, name: str, table: pl.DataFrame) -> None:
+    """Store one more table, or replace one."""
+    content = io.BytesIO()
+    table.write_parquet(content)
+    run._folder.write(f"{name}.parquet", content.getvalue())
+    run._frames[name] = table
+    run.tables = tuple(dict.fromkeys([*run.tables, name]))
+    annotate(run, tables=list(run.tables))
+
+
 def result_of(run: Run, category: str) -> CategoryResult:
     """A done category's draws and tables, without reading those of the others."""
     statuses = dict(run.categories.select("category", "status").iter_rows())

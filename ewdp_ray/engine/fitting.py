@@ -1,0 +1,137 @@
+"""Samples one set of vectors to convergence, a segment at a time, with checkpoints."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ewdp_ray.engine import tasks
+from ewdp_ray.engine.job import Job
+from ewdp_ray.engine.pool import Pool, Result
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.sampler.chain import Chain
+from ewdp_ray.sampler.draws import Draws, join, keep_every, no_draws
+from ewdp_ray.store.archive import DamagedError
+from ewdp_ray.store.checkpoint import Fit
+from ewdp_ray.store.folder import StorageError
+
+# These shape only how the work is cut up. The draws do not depend on them.
+_SEGMENT_SECONDS = 2.0
+_SHORTEST_SEGMENT_SECONDS = 0.02
+# The data travel with each segment and are prepared again, which must stay a small share of it.
+_LEAST_SWEEPS_FOR_A_SEGMENT = 50
+_GUESSED_SECONDS_FOR_EACH_ENTRY = 60e-9
+_LEAST_ENTRIES_FOR_A_THREAD = 5_000
+
+
+class Fitting:
+    """The chains of one fit. `purpose` tells a category's own fit from its backtest's."""
+
+    def __init__(
+        self, job: Job, purpose: str, vectors: Vectors, progress: Progress, moved: Callable[[], None]
+    ) -> None:
+        self._job = job
+        self._purpose = purpose
+        # The name that seeds the chains. A refit must not share the random numbers of the category's own.
+        self._stream = job.name if purpose == "fit" else f"{job.name}\0{purpose}"
+        self._moved = moved
+        self._sampling = job.settings.sampling
+        self._seconds_for_a_sweep = _GUESSED_SECONDS_FOR_EACH_ENTRY * len(vectors.values)
+        self._saved_at = time.monotonic()
+        self._unsaved = False
+        self.vectors = vectors
+        self.fit = self._restore(progress) or Fit(self._sampling.first_length())
+
+    @property
+    def draws(self) -> list[Draws]:
+        return [self.fit.chains[number].draws for number in range(self._sampling.chains)]
+
+    @property
+    def sweeps(self) -> int:
+        return sum(chain.sweeps for chain in self.fit.chains.values())
+
+    @property
+    def target(self) -> int:
+        return self._sampling.chains * self.fit.length.sweeps
+
+    async def converge(self, pool: Pool, priority: int) -> None:
+        """Lengthen the chains until they agree, or may go no further."""
+        fit = self.fit
+        while True:
+            await together(*(self._reach(number, pool, priority) for number in range(self._sampling.chains)))
+            if not fit.looks or fit.looks[-1].sweeps < fit.length.sweeps:
+                judge = partial(tasks.judge, self.draws, self.vectors, self._job.settings, fit.length)
+                fit.looks.append((await pool.run(judge, kind="diagnostics", priority=priority))[0])
+            longer = None if fit.looks[-1].converged else self._sampling.longer(fit.length)
+            if longer is None:
+                return
+            fit.length = longer
+
+    def save_if_possible(self) -> None:
+        """For a run that is stopping. The reason why it stops matters more than a failure here."""
+        if self._unsaved:
+            with suppress(StorageError):
+                self._save()
+
+    async def _reach(self, number: int, pool: Pool, priority: int) -> None:
+        fit = self.fit
+        threads = max(1, len(self.vectors.values) // _LEAST_ENTRIES_FOR_A_THREAD)
+        while (chain := fit.chains.get(number)) is None or chain.sweeps < fit.length.sweeps:
+            # The draws so far stay here: they can be hundreds of times the size of the state.
+            start = (
+                (self._stream, number) if chain is None else replace(chain, draws=no_draws(len(self.vectors)))
+            )
+            segment = partial(
+                tasks.run_segment, start, self.vectors, self._job.settings, fit.length, self._segment_sweeps()
+            )
+            moved, seconds = await pool.run(segment, kind="chains", priority=priority, threads=threads)
+            self._seconds_for_a_sweep = seconds / (moved.sweeps - (chain.sweeps if chain else 0))
+            fit.chains[number] = moved if chain is None else _continued(chain, moved)
+            self._unsaved = True
+            if time.monotonic() - self._saved_at >= self._job.checkpoint_seconds:
+                self._save()
+            self._moved()
+
+    def _segment_sweeps(self) -> int:
+        wanted = max(_SEGMENT_SECONDS, _LEAST_SWEEPS_FOR_A_SEGMENT * self._seconds_for_a_sweep)
+        allowed = max(_SHORTEST_SEGMENT_SECONDS, self._job.checkpoint_seconds)
+        return math.ceil(min(wanted, allowed) / self._seconds_for_a_sweep)
+
+    def _save(self) -> None:
+        self._job.writer.save_checkpoint(self._job.name, self._purpose, self.fit)
+        self._saved_at, self._unsaved = time.monotonic(), False
+
+    def _restore(self, progress: Progress) -> Fit | None:
+        try:
+            fit = self._job.writer.checkpoint(self._job.name, self._purpose)
+        except DamagedError:
+            progress.warning(f"The checkpoint of {self._job.label!r} is damaged, so its chains start again.")
+            return None
+        if fit is not None:
+            sweeps = sum(chain.sweeps for chain in fit.chains.values())
+            progress.note(f"{self._job.label!r} resumes from its checkpoint, with {sweeps:,} sweeps done.")
+        return fit
+
+
+def _continued(earlier: Chain, later: Chain) -> Chain:
+    """The later state with the draws of both, the earlier ones thinned as the later are."""
+    kept = (
+        earlier.draws if later.thin == earlier.thin else keep_every(earlier.draws, later.thin // earlier.thin)
+    )
+    return replace(later, draws=join(kept, later.draws))
+
+
+async def together(*coroutines: Coroutine[Any, Any, Result]) -> list[Result]:
+    """Like `asyncio.gather`, but the first failure stops the others before it is raised."""
+    running = [asyncio.ensure_future(coroutine) for coroutine in coroutines]
+    try:
+        return await asyncio.gather(*running)
+    finally:
+        for task in running:
+            task.cancel()
+        await asyncio.gather(*running, return_exceptions=True)

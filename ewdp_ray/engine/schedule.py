@@ -1,0 +1,78 @@
+"""Takes categories through the pool, largest first, a few at a time."""
+
+import asyncio
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+from ewdp_ray.engine import tasks
+from ewdp_ray.engine.errors import EngineError, WorkerLostError
+from ewdp_ray.engine.fitting import Fitting, together
+from ewdp_ray.engine.job import Job
+from ewdp_ray.engine.pool import Pool
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.posterior import backtest
+from ewdp_ray.store.folder import StorageError
+from ewdp_ray.store.result import Columns
+from ewdp_ray.store.secrets import redact
+
+
+async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> dict[Job, str]:
+    """Sample, summarise and store each job's category. Gives the cause of each that failed."""
+    queue = enumerate(sorted(jobs, key=lambda job: -job.size))
+    failures: dict[Job, str] = {}
+    # A category keeps only one worker busy while it is judged or summarised. With this many open there is
+    # always a call waiting for each worker, and memory depends on the pool's size, not the catalogue's.
+    lanes = math.ceil(1.5 * pool.size) + 3
+    await together(*(_lane(queue, pool, progress, failures) for _ in range(lanes)))
+    return failures
+
+
+async def _lane(
+    queue: Iterator[tuple[int, Job]], pool: Pool, progress: Progress, failures: dict[Job, str]
+) -> None:
+    for priority, job in queue:
+        try:
+            converged = await _analyse(job, pool, priority, progress)
+        except (StorageError, EngineError):
+            raise
+        except Exception as error:
+            kind = "" if isinstance(error, WorkerLostError) else f"{type(error).__name__}: "
+            failures[job] = redact(f"{kind}{error}")
+            progress.warning(f"{job.label!r} failed: {failures[job]}")
+            progress.finished(job.label, "failed")
+        else:
+            progress.finished(job.label, "converged" if converged else "unconverged")
+        await asyncio.sleep(0)
+
+
+async def _analyse(job: Job, pool: Pool, priority: int, progress: Progress) -> bool:
+    """Gives whether the category converged. Its chains are saved if anything stops it."""
+    category, settings = job.category(), job.settings
+    masked = backtest.mask(category.vectors, settings.sampling.seed) if settings.backtest else None
+
+    def moved() -> None:
+        progress.advanced(job.label, sum(one.sweeps for one in fittings), sum(one.target for one in fittings))
+
+    own = Fitting(job, "fit", category.vectors, progress, moved)
+    refit = (
+        Fitting(job, "backtest", masked.vectors, progress, moved) if masked and len(masked.products) else None
+    )
+    fittings = [own, refit] if refit else [own]
+    try:
+        moved()
+        await together(*(fitting.converge(pool, priority) for fitting in fittings))
+        scores: Mapping[str, Columns] = {}
+        if masked:
+            score = partial(tasks.score_backtest, masked, settings, refit.draws if refit else None)
+            scores, _ = await pool.run(score, kind="summaries", priority=priority)
+        conclude = partial(
+            tasks.conclude, category, job.key, settings, own.draws, own.fit.looks, job.numbering(), scores
+        )
+        result, _ = await pool.run(conclude, kind="summaries", priority=priority)
+        job.writer.save_result(job.name, result)
+    except BaseException:
+        for fitting in fittings:
+            fitting.save_if_possible()
+        raise
+    return own.fit.looks[-1].converged

@@ -1,0 +1,163 @@
+"""The engine as the pipeline sees it: blocking calls, in front of a pool that lives on an event loop."""
+
+import asyncio
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, closing
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
+
+from ewdp_ray.engine.cluster import Cluster
+from ewdp_ray.engine.pool import Pool, Result
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.workers import LocalWorker, RayWorker
+
+if TYPE_CHECKING:
+    from ewdp_ray.engine.job import Job
+
+Item = TypeVar("Item")
+
+
+class Usage(NamedTuple):
+    """The seconds until the first worker was ready, those after it, and the workers' on each kind of call."""
+
+    waiting: float
+    working: float
+    workers: int
+    busy: dict[str, float]
+
+
+class Engine(ExitStack):
+    """An embedded Ray starts in the background from the moment that this is made. Close it after use.
+
+    The loop has a thread of its own. So the caller may already be inside one, as in a notebook, and
+    Ctrl-C arrives in the caller's thread, never in the middle of a write.
+    """
+
+    def __init__(self, *, on_ray: bool, address: str | None, workers: int | None, progress: Progress) -> None:
+        super().__init__()
+        self.usage = Usage(0.0, 0.0, 0, {})
+        self._progress = progress
+        self._workers = workers
+        self._cores = workers or _usable_cores()
+        self._told_of_compiling = False
+        self._cluster = self.enter_context(Cluster(address, self._cores)) if on_ray else None
+        self._unwind_on_termination()
+
+    def analyse(self, jobs: Sequence["Job"]) -> dict["Job", str]:
+        """Sample, summarise and store each job's category. Gives the cause of each that failed."""
+        if not jobs:
+            return {}
+        start = time.monotonic()
+        from ewdp_ray.engine.schedule import analyse_all
+
+        pool = self._pool
+        failures = self._wait(self._submit(analyse_all(jobs, pool, self._progress)))
+        ready = max(start, pool.ready or start)
+        self.usage = Usage(ready - start, time.monotonic() - ready, pool.peak, dict(pool.busy))
+        return failures
+
+    def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Like `map`, on the workers. Only a few items are taken ahead of the results."""
+        if self._cluster is None:
+            yield from map(function, items)
+            return
+        pending: deque[Future[tuple[Result, float]]] = deque()
+        for priority, item in enumerate(items):
+            call = self._pool.run(partial(function, item), kind="spread", priority=priority)
+            pending.append(self._submit(call))
+            if len(pending) > 4 * self._pool.size:
+                yield self._wait(pending.popleft())[0]
+        while pending:
+            yield self._wait(pending.popleft())[0]
+
+    @cached_property
+    def _pool(self) -> Pool:
+        """Waits for Ray and the compiler. A run with nothing to do never asks for it."""
+        if self._cluster is None:
+            self._compile_here()
+            pool = Pool(partial(LocalWorker.hire, self._cores), 1, self._progress)
+        else:
+            environment = self._compile_here() if self._cluster.is_embedded else {}
+            cpus = self._cluster.connect()
+            hire = partial(RayWorker.hire, environment, self._tell_of_compiling)
+            # Actors beyond a cluster's CPUs wait for more, which is what makes an autoscaler add nodes.
+            pool = Pool(hire, self._workers or max(1, cpus), self._progress)
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="ewdp-engine", daemon=True)
+        self._thread.start()
+        self.callback(self._stop, pool)
+        return pool
+
+    def _compile_here(self) -> dict[str, str]:
+        """Gives the variables that lead workers on this machine to the compiled code."""
+        from ewdp_ray.engine.compilation import Compilation, cache_setting
+
+        with closing(Compilation()) as compilation:
+            if compilation.missing:
+                self._tell_of_compiling()
+            compilation.wait()
+        return cache_setting()
+
+    def _tell_of_compiling(self) -> None:
+        if not self._told_of_compiling:
+            self._told_of_compiling = True
+            self._progress.note("Compiling. This takes about a minute, and happens once for each machine.")
+
+    def _unwind_on_termination(self) -> None:
+        """Schedulers stop a job with SIGTERM, whose default would end the process with its chains unsaved."""
+
+        def leave(number: int, _frame: object) -> NoReturn:
+            raise SystemExit(128 + number)
+
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if in_main_thread and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+            signal.signal(signal.SIGTERM, leave)
+            self.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
+
+    def _submit(self, coroutine: Coroutine[Any, Any, Result]) -> "Future[Result]":
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+
+    def _wait(self, future: "Future[Result]") -> Result:
+        try:
+            # A signal that another thread took is handled only when this one wakes.
+            while not wait([future], timeout=0.2).done:
+                pass
+        except (KeyboardInterrupt, SystemExit):
+            # Cancelled chains save themselves, and must do so while their folders are still locked.
+            self._submit(_cancel_others()).result()
+            raise
+        return future.result()
+
+    def _stop(self, pool: Pool) -> None:
+        async def stop() -> None:
+            await _cancel_others()
+            pool.close()
+
+        self._submit(stop()).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+
+async def _cancel_others() -> None:
+    others = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in others:
+        task.cancel()
+    await asyncio.gather(*others, return_exceptions=True)
+
+
+def _usable_cores() -> int:
+    """Those that this process may run on, and that a container's quota pays for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return cores
+    return max(1, min(cores, quota // period))

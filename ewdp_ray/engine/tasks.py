@@ -1,0 +1,88 @@
+"""What workers do. Each function is pure, so one whose worker is lost can simply be called again."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+
+from ewdp_ray.engine.settings import Settings
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior import backtest
+from ewdp_ray.posterior.diagnostics import diagnose
+from ewdp_ray.posterior.draws import Posterior
+from ewdp_ray.posterior.summary import summarise
+from ewdp_ray.sampler.chain import Chain, advance, start_chain
+from ewdp_ray.sampler.draws import Draws
+from ewdp_ray.sampler.schedule import Length
+from ewdp_ray.store.checkpoint import Look
+from ewdp_ray.store.result import CategoryResult, Columns
+from ewdp_ray.tables.catalogue import Category
+
+
+def run_segment(
+    chain: Chain | tuple[str, int],
+    vectors: Vectors,
+    settings: Settings,
+    length: Length,
+    sweeps: int,
+    threads: int = 1,
+) -> Chain:
+    """Advance a chain, or start and advance the one with this category name and number."""
+    vectors = _writable(vectors)
+    if not isinstance(chain, Chain):
+        name, number = chain
+        chain = start_chain(
+            vectors, settings.prior, seed=settings.sampling.seed, category=name, number=number
+        )
+    return advance(chain, vectors, settings.prior, length, sweeps=sweeps, threads=threads)
+
+
+def judge(draws: Sequence[Draws], vectors: Vectors, settings: Settings, length: Length) -> Look:
+    found = diagnose(Posterior.from_chains(_writable(vectors), settings.prior, draws))
+    return Look(length.sweeps, length.thin, float(found.rhat), float(found.ess), bool(found.converged))
+
+
+def score_backtest(
+    masked: backtest.Masked, settings: Settings, draws: Sequence[Draws] | None
+) -> Mapping[str, Columns]:
+    """The backtest's rows, from the refit's draws. There are none if no entry could be hidden."""
+    # A copy, for the reason given at `_writable`.
+    masked = deepcopy(masked)
+    refit = None if draws is None else Posterior.from_chains(masked.vectors, settings.prior, draws)
+    return backtest.score(refit, masked)
+
+
+def conclude(
+    category: Category,
+    key: str,
+    settings: Settings,
+    draws: Sequence[Draws],
+    looks: Sequence[Look],
+    numbering: Mapping[str, int] | None,
+    more: Mapping[str, Columns],
+) -> CategoryResult:
+    """A category's summaries, packed with its draws as the file that the driver will store.
+
+    The rows in `more` are added to the tables of the same names.
+    """
+    posterior = Posterior.from_chains(_writable(category.vectors), settings.prior, draws)
+    tables: dict[str, Columns] = dict(
+        summarise(
+            posterior,
+            category.products,
+            category.attributes,
+            epsilon=settings.epsilon,
+            loss=settings.loss,
+            penalty=settings.penalty,
+            seed=settings.sampling.seed,
+            numbering=numbering,
+        )
+    )
+    tables["convergence"] = {name: [getattr(look, name) for look in looks] for name in Look._fields}
+    for name, rows in more.items():
+        ours = tables.get(name)
+        tables[name] = rows if ours is None else {column: [*ours[column], *rows[column]] for column in ours}
+    return CategoryResult.build(category.name, key, posterior, tables)
+
+
+def _writable(vectors: Vectors) -> Vectors:
+    """Ray's arrays arrive read-only, and numba would compile everything again for those."""
+    return Vectors(vectors.values.copy(), vectors.offsets.copy(), vectors.competitors)

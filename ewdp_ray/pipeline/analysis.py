@@ -1,0 +1,154 @@
+"""One prior and seed applied to a catalogue: which categories need sampling, and the run that results."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from importlib import metadata
+from platform import python_version
+from typing import Any
+
+import polars as pl
+
+from ewdp_ray import __version__
+from ewdp_ray.config.settings import Config, Variant
+from ewdp_ray.engine.job import Job
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.settings import Settings
+from ewdp_ray.pipeline.previous import open_previous
+from ewdp_ray.store.folder import open_folder
+from ewdp_ray.store.run import Run
+from ewdp_ray.store.writer import claim
+from ewdp_ray.tables.catalogue import Catalogue
+
+_LIBRARIES = ("numpy", "numba", "scipy", "polars", "arviz-stats", "ray", "mlflow")
+_WARNINGS_SHOWN_OF_A_KIND = 3
+
+
+class Analysis:
+    """Checks the previous run and locks the folder on entering `locks`. Writes nothing until `begin`."""
+
+    def __init__(
+        self, config: Config, variant: Variant, catalogue: Catalogue, progress: Progress, locks: ExitStack
+    ) -> None:
+        self._variant = variant.name
+        self._catalogue = catalogue
+        self._progress = progress
+        self._checkpoint_seconds = config.checkpoint_seconds
+        self._settings = Settings(
+            prior=variant.prior,
+            sampling=variant.sampling,
+            epsilon=config.epsilon,
+            loss=config.loss,
+            penalty=config.penalty,
+            backtest=config.backtest,
+        )
+        self._carried: list[str] = []
+        self._jobs: list[Job] = []
+        folder = open_folder(f"{config.out}/{variant.name}" if variant.name else str(config.out))
+        self.previous = open_previous(config.previous, variant.name, folder, progress)
+        info = self._describe(config, variant)
+        self._writer = locks.enter_context(claim(folder, info, overwrite=config.overwrite))
+
+    def begin(self) -> list[Job]:
+        """Take over the results that exist already, and give a job for each category that is left."""
+        self._writer.begin()
+        for name, entries, usable in self._catalogue.summary["category", "entries", "usable"].iter_rows():
+            label = f"{name} ({self._variant})" if self._variant else name
+            key = self._settings.key(self._catalogue.digest_of(name))
+            if not usable:
+                self._progress.finished(label, "skipped")
+            elif self.previous and (result := self.previous.result(name, key)):
+                self._writer.save_result(name, result)
+                self._carried.append(name)
+                self._progress.finished(label, "carried over")
+            elif self._writer.holds(name, key):
+                self._progress.finished(label, "restored")
+            else:
+                self._jobs.append(self._job(name, label, entries, key))
+        return self._jobs
+
+    def finish(self, failures: Mapping[Job, str], entries: Mapping[str, Any]) -> Run:
+        """Write the tables, and `entries` in run.json. `failures` may hold other analyses' jobs too."""
+        failed = {job.name: failures[job] for job in self._jobs if job in failures}
+        summary = self._catalogue.summary
+        cause = pl.col("category").replace_strict(failed, default=None, return_dtype=pl.String)
+        roster = summary.with_columns(
+            status=pl.when(~pl.col("usable"))
+            .then(pl.lit("skipped"))
+            .when(cause.is_not_null())
+            .then(pl.lit("failed"))
+            .otherwise(pl.lit("done")),
+            carried_over=pl.col("category").is_in(pl.Series(self._carried, dtype=pl.String).implode()),
+            cause=pl.when("usable").then(cause).otherwise(pl.lit("too few usable products")),
+        ).drop("usable")
+        tables = {"excluded": self._excluded(roster), "warnings": self._catalogue.warnings}
+        return self._writer.finish(roster, tables, **entries)
+
+    def _job(self, name: str, label: str, entries: int, key: str) -> Job:
+        return Job(
+            name=name,
+            label=label,
+            size=entries,
+            key=key,
+            category=partial(self._catalogue.category, name),
+            numbering=partial(self.previous.numbering, name) if self.previous else lambda: None,
+            settings=self._settings,
+            writer=self._writer,
+            checkpoint_seconds=self._checkpoint_seconds,
+        )
+
+    def _excluded(self, roster: pl.DataFrame) -> pl.DataFrame:
+        """Every product is modelled or listed here, even the usable ones of a category that has no fit."""
+        parts = [self._catalogue.excluded]
+        for name, status in roster.filter(pl.col("status") != "done")["category", "status"].iter_rows():
+            products = self._catalogue.category(name).products
+            rows = [(name, product, f"category_{status}") for product in products]
+            parts.append(pl.DataFrame(rows, schema=parts[0].schema, orient="row"))
+        return pl.concat(parts).sort("category", "product")
+
+    def _describe(self, config: Config, variant: Variant) -> dict[str, Any]:
+        """What run.json says from the start. Two runs are the same analysis if "identity" agrees."""
+        previous = self.previous.run if self.previous else None
+        identity = {
+            "data": self._catalogue.digest,
+            **self._settings.described(),
+            "previous": previous.info["analysis"] if previous else None,
+        }
+        return {
+            "analysis": self._settings.key(identity),
+            "identity": identity,
+            "variant": variant.name,
+            "prior_name": variant.prior_name,
+            "seed": variant.sampling.seed,
+            "config": config.resolved(variant),
+            "input_digest": self._catalogue.digest,
+            "understood": self._catalogue.understood,
+            "previous": previous.path if previous else None,
+            "versions": _versions(),
+        }
+
+
+@contextmanager
+def open_analyses(config: Config, catalogue: Catalogue, progress: Progress) -> Iterator[list[Analysis]]:
+    """One for each prior and seed. Their folders stay locked until the context ends."""
+    with ExitStack() as locks:
+        analyses = [Analysis(config, variant, catalogue, progress, locks) for variant in config.variants()]
+        _show_warnings(catalogue.warnings, progress)
+        progress.planned(len(analyses) * catalogue.summary.height)
+        yield analyses
+
+
+def _show_warnings(warnings: pl.DataFrame, progress: Progress) -> None:
+    for _, rows in warnings.group_by("kind", maintain_order=True):
+        for category, message in rows["category", "message"].head(_WARNINGS_SHOWN_OF_A_KIND).iter_rows():
+            progress.warning(message if category is None else f"{category}: {message}")
+        if (more := rows.height - _WARNINGS_SHOWN_OF_A_KIND) > 0:
+            progress.warning(f"The same holds for {more:,} more. warnings.parquet lists them all.")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"ewdp-ray": __version__, "python": python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions

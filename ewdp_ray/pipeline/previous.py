@@ -1,0 +1,52 @@
+"""What a reanalysis takes from an earlier run: unchanged categories, and the numbers of the clusters."""
+
+from functools import cached_property
+
+import polars as pl
+
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.errors import InputError
+from ewdp_ray.store.folder import Folder, open_folder
+from ewdp_ray.store.manifest import MANIFEST
+from ewdp_ray.store.result import CategoryResult, stored_result
+from ewdp_ray.store.run import Run, folder_of, is_finished, load
+
+
+class Previous:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._done = set(run.categories.filter(status="done")["category"])
+        # Read now, so that a damaged table is refused before anything is written.
+        self._products = run.products["category", "product", "cluster"]
+
+    def result(self, category: str, key: str) -> CategoryResult | None:
+        """The category's result, if it is intact and came from the same data and settings."""
+        return stored_result(folder_of(self.run), category, key) if category in self._done else None
+
+    def numbering(self, category: str) -> dict[str, int] | None:
+        """The cluster of each of the category's products, if it was fitted."""
+        rows = self._clusters.get((category,))
+        return None if rows is None else dict(rows.iter_rows())
+
+    @cached_property
+    def _clusters(self) -> dict[tuple[object, ...], pl.DataFrame]:
+        return self._products.partition_by("category", as_dict=True, include_key=False)
+
+
+def open_previous(location: str | None, variant: str, out: Folder, progress: Progress) -> Previous | None:
+    """The run at `location`. If that holds several priors or seeds, the one of this variant's name."""
+    if location is None:
+        return None
+    folder = open_folder(location)
+    if variant and not folder.exists(MANIFEST):
+        if is_finished(f"{location}/{variant}"):
+            location = f"{location}/{variant}"
+        elif any(is_finished(f"{location}/{name}") for name in folder.names()):
+            progress.note(f"{folder.location} has no finished run named {variant}, so that starts afresh.")
+            return None
+    if open_folder(location).location == out.location:
+        raise InputError(
+            f"--previous and --out are both {out.location}, and a run cannot replace its own source. "
+            "Give --out a new folder, or leave out --previous to carry on a stopped run."
+        )
+    return Previous(load(location))
