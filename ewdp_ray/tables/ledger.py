@@ -1,0 +1,41 @@
+"""Every product of a table, modelled or not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ewdp_ray.model.arrays import Floats, Ints
+
+REASONS = ("own_missing", "own_not_negative", "own_too_small", "no_competitors")
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """`products` is sorted by category and product, and `values` holds their vectors end to end.
+
+    A product has its `own` elasticity with the standard sign, a `reason` unless it is modelled, its
+    vector's `length`, and counts of the candidates `listed`: `positive`, `zeros`, `blanks` and `complements`.
+    `attributes` maps each attribute's name to its column.
+    """
+
+    products: pl.DataFrame
+    values: Floats
+    attributes: dict[str, str]
+
+    @cached_property
+    def modelled(self) -> pl.DataFrame:
+        """The products that have a vector."""
+        kept = ["category", "product", "own", "length", *self.attributes.values()]
+        return self.products.lazy().filter(pl.col("reason").is_null()).select(kept).collect().rechunk()
+
+    @cached_property
+    def excluded(self) -> pl.DataFrame:
+        """The others."""
+        return self.products.filter(pl.col("reason").is_not_null())
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each modelled product's vector starts in `values`, and where the last ends."""
+        return np.concatenate([[0], np.cumsum(self.modelled["length"].to_numpy(), dtype=np.int64)])

@@ -1,0 +1,60 @@
+"""Evidence on which way round a matrix is. Its numbers alone can never prove it."""
+
+import re
+
+import numpy as np
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.model.arrays import Floats
+from ewdp_ray.tables.labels import Affixes, Match
+from ewdp_ray.tables.wording import quote
+
+_PRICE = {"p", "lnp", "logp", "price", "prices", "lnprice", "logprice"}
+_SALES = {"q", "lnq", "logq", "qty", "quantity", "demand", "sales", "units", "volume", "share", "shares"}
+_FEWEST_PRODUCTS = 6
+_VARIANCE_RATIO = 4
+
+
+def check_labelled_orientation(name: str, match: Match, transpose: bool) -> None:
+    """Refuse a matrix whose labels say "price" on the side that is being read as sales."""
+    sales, price = match.row_affixes, match.column_affixes
+    if transpose:
+        sales, price = price, sales
+    if _meaning(sales) - _meaning(price) > 0:
+        sales_side, price_side = ("columns", "rows") if transpose else ("rows", "columns")
+        said = [
+            f"{side} are marked {quote(''.join(affixes).strip())}"
+            for side, affixes in ((sales_side, sales), (price_side, price))
+            if any(affixes)
+        ]
+        raise InputError(
+            f"{name} looks the wrong way round: its {' and its '.join(said)}, but {sales_side} are being read "
+            f"as the products whose sales respond. {'Drop' if transpose else 'Give'} --transpose."
+        )
+
+
+def _meaning(affixes: Affixes) -> int:
+    """1 for price, -1 for sales, and 0 for neither or both."""
+    words = set(re.findall("[a-z]+", " ".join(affixes).lower()))
+    return bool(words & _PRICE) - bool(words & _SALES)
+
+
+def looks_transposed(values: Floats, products: list[str], competitors: list[str]) -> bool:
+    """Whether a dense matrix varies by product far more than by competitor.
+
+    In logit demand and its relatives, a cross elasticity depends mostly on the price and share of the
+    product whose price changes.
+    """
+    if min(values.shape) < _FEWEST_PRODUCTS:
+        return False
+    column_of = {name: at for at, name in enumerate(competitors)}
+    sizes = np.abs(values)
+    for row, name in enumerate(products):
+        if name in column_of:
+            sizes[row, column_of[name]] = np.nan
+    known = sizes > 0
+    if known.sum() < 0.9 * (values.size - len(products)):
+        return False
+    logs = np.log(sizes, out=np.zeros_like(sizes), where=known)
+    by_product, by_competitor = (np.var(logs.sum(axis) / known.sum(axis).clip(1)) for axis in (1, 0))
+    return bool(by_product > _VARIANCE_RATIO * by_competitor and by_product > 0.5 * np.var(logs[known]) > 0)

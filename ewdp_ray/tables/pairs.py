@@ -1,0 +1,144 @@
+"""Holds the rows of every layout compactly, and hands them back a few categories at a time."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.tables import limits
+from ewdp_ray.tables.wording import PADDING, quote
+
+DEFAULT_CATEGORY = "all"
+_BLOCK_ROWS = 1_000_000
+
+
+class Dictionary:
+    """Numbers for texts, so that a row takes four bytes for an id and padding is trimmed once an id."""
+
+    def __init__(self) -> None:
+        self._categories = pl.Categories.random()
+        self.dtype = pl.Categorical(self._categories)
+        self.texts = pl.Series(dtype=pl.String)
+        self._ranks = pl.Series(dtype=pl.UInt32)
+        # polars forgets the mapping when the last column that uses it goes.
+        self._keeper = pl.Series([""], dtype=self.dtype)
+
+    def close(self) -> None:
+        """Sort the distinct texts. Texts that differ only in padding or in Unicode form become one."""
+        given = self._categories.to_series()
+        trimmed = given.str.strip_chars(PADDING)
+        if (trimmed.str.len_bytes() != trimmed.str.len_chars()).any():
+            trimmed = trimmed.str.normalize("NFC")
+        order = trimmed.fill_null("").arg_sort()
+        ordered = trimmed.fill_null("").gather(order)
+        runs = ordered.rle_id().cast(pl.UInt32)
+        # The keeper's blank sorts first, and is no id.
+        self.texts = ordered.filter(runs.diff().fill_null(0) > 0)
+        ranks = pl.select(pl.when(runs > 0).then(runs - 1)).to_series()
+        self._ranks = pl.zeros(len(order), pl.UInt32, eager=True).scatter(order, ranks)
+
+    def ranks(self, column: pl.Series) -> pl.Series:
+        """Each cell's position in `texts`, or null if it is blank."""
+        return self._ranks.gather(column.to_physical()).alias(column.name)
+
+
+class Pairs:
+    """Rows of `row`, `category`, `product`, `competitor`, `value`, `own`, `listed` and the attributes.
+
+    A row that is not `listed` names no candidate, and only says something about its product.
+    """
+
+    def __init__(self, name: str, attributes: list[str]) -> None:
+        self.name = name
+        self.attributes = attributes
+        self.categories, self.ids, self.labels = Dictionary(), Dictionary(), Dictionary()
+        self.rows = 0
+        self._dictionaries = {"category": self.categories, "product": self.ids, "competitor": self.ids}
+        self._dictionaries |= dict.fromkeys(attributes, self.labels)
+        self._batches: list[pl.DataFrame] = []
+        self._described: list[pl.DataFrame] = []
+        self._table_names: list[str] = []
+        self._first_rows = [0]
+
+    def add(self, table_name: str, batches: Iterable[pl.DataFrame], *, of_products: bool = False) -> None:
+        """Take in one table's rows. Its row numbers follow on from the last table's, for `place`."""
+        first = last = self._first_rows[-1]
+        for batch in batches:
+            if batch.is_empty():
+                continue
+            self.rows += len(batch)
+            last = max(last, first + batch.select(pl.col("row").max()).item())
+            limits.enforce(max(self.rows, last), limits.ROWS, "rows", self.name, "Split it by category.")
+            if "category" not in batch.columns and not of_products:
+                batch = batch.with_columns(category=pl.lit(DEFAULT_CATEGORY))
+            coded = [pl.col(name).cast(d.dtype) for name, d in self._dictionaries.items() if name in batch]
+            batch = batch.with_columns(pl.col("row") + first, *coded)
+            (self._described if of_products else self._batches).append(batch)
+        self._table_names.append(table_name)
+        self._first_rows.append(last + 1)
+
+    def place(self, *rows: int) -> str:
+        """Where rows are, in words: "a.csv, row 3 and row 9"."""
+        places, previous = [], None
+        for row in sorted(set(rows)):
+            table = bisect_right(self._first_rows, row) - 1
+            prefix = "" if table == previous else f"{self._table_names[table]}, "
+            places.append(f"{prefix}row {row - self._first_rows[table]:,}")
+            previous = table
+        return " and ".join(places)
+
+    def product(self, category: int, product: int) -> str:
+        """A product, in words."""
+        name = self.categories.texts[category]
+        within = "" if name == DEFAULT_CATEGORY else f" of category {quote(name)}"
+        return f"product {quote(self.ids.texts[product])}{within}"
+
+    def close(self) -> pl.DataFrame | None:
+        """Stop taking rows, and return those of the product table, if there was one."""
+        for dictionary in (self.categories, self.ids, self.labels):
+            dictionary.close()
+            longest = dictionary.texts.str.len_chars().to_numpy().max(initial=0)
+            limits.enforce(longest, limits.ID_CHARACTERS, "characters in an id", self.name, "Shorten it.")
+        fix = "Check which column is the category."
+        limits.enforce(len(self.categories.texts), limits.CATEGORIES, "categories", self.name, fix)
+        return pl.concat(map(self._ranked, self._described), how="diagonal") if self._described else None
+
+    def blocks(self) -> Iterator[pl.DataFrame]:
+        """All the rows, in blocks of whole categories in order of name. Memory is given up on the way."""
+        count = 1 + self.rows // _BLOCK_ROWS
+        block = pl.col("category").cast(pl.UInt64) * count // max(1, len(self.categories.texts))
+        parts: dict[int, list[pl.DataFrame]] = {}
+        while self._batches:
+            batch = self._ranked(self._batches.pop(0)).with_columns(block=block)
+            for (number,), part in batch.partition_by("block", as_dict=True, include_key=False).items():
+                parts.setdefault(number, []).append(part)
+        for number in sorted(parts):
+            yield pl.concat(parts.pop(number), how="diagonal", rechunk=True)
+
+    def _ranked(self, batch: pl.DataFrame) -> pl.DataFrame:
+        batch = batch.with_columns(
+            d.ranks(batch[name]) for name, d in self._dictionaries.items() if name in batch
+        )
+        keys = [name for name in ("category", "product") if name in batch]
+        if any(batch[key].has_nulls() for key in keys):
+            batch = self._without_empty_rows(batch, keys)
+        if "value" not in batch.columns:
+            return batch.with_columns(listed=False)
+        if "competitor" not in batch.columns:
+            return batch.with_columns(listed=True)
+        return batch.with_columns(listed=pl.col("competitor").is_not_null() | pl.col("value").is_not_null())
+
+    def _without_empty_rows(self, batch: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+        """Empty rows go, and notes below a table. Any other row needs its product and category."""
+        data = [name for name in ("competitor", "value", "own") if name in batch]
+        data = data or [name for name in self.attributes if name in batch]
+        has_data = pl.any_horizontal(pl.lit(False), *(pl.col(name).is_not_null() for name in data))
+        for key in reversed(keys):
+            lacking = batch.filter(pl.col(key).is_null() & has_data)
+            if len(lacking):
+                raise InputError(
+                    f"{self.place(lacking['row'][0])}: the {key} is blank. Fill it in (merged cells and pivot "
+                    "tables leave it out after its first row), or delete the row if it is a total."
+                )
+        return batch.drop_nulls(keys)

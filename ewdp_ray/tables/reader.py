@@ -1,0 +1,130 @@
+"""Reads a source from end to end: files, columns, pairs, products, categories."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.tables.catalogue import Catalogue
+from ewdp_ray.tables.cautions import category_warnings
+from ewdp_ray.tables.intake import Intake
+from ewdp_ray.tables.ledger import Ledger
+from ewdp_ray.tables.long import RELATIVE
+from ewdp_ray.tables.options import ReadOptions
+from ewdp_ray.tables.pairs import DEFAULT_CATEGORY
+from ewdp_ray.tables.pooling import pool
+from ewdp_ray.tables.signs import check_signs
+from ewdp_ray.tables.summary import summarise
+from ewdp_ray.tables.tally import KEY, Tally
+from ewdp_ray.tables.wording import counted, listing, quote
+
+_WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
+
+
+def read_catalogue(source: Any, options: ReadOptions | None = None, *, partial: bool = False) -> Catalogue:
+    """Read a path, folder, glob, URI, or polars or pandas frame. Bad input raises `InputError`.
+
+    `partial` is for a few new products of a catalogue that has been fitted: they need not fill every pool.
+    """
+    options = options or ReadOptions()
+    intake = Intake(source, options)
+    ledger = _ledger(intake, options)
+    _check_own(ledger, intake, options)
+    check_signs(ledger.products, options.signs, intake.pairs.name)
+    if options.pool:
+        ledger = pool(ledger, options, partial=partial)
+    summary = summarise(ledger, options, intake.pairs.name)
+    _note_suspect_ids(intake, summary)
+    warnings = [(None, *note) for note in intake.notes] + list(category_warnings(ledger, summary, options))
+    understood = intake.facts | {
+        "signs": options.signs,
+        "competitors": "--competitors" if options.competitors else "the most candidates listed for a product",
+        "top": options.top,
+        "min_own": options.min_own,
+        "attributes": list(ledger.attributes),
+    }
+    return Catalogue(ledger, summary, pl.DataFrame(warnings, _WARNINGS, orient="row"), understood)
+
+
+def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
+    pairs = intake.pairs
+    described = pairs.close()
+    tally = Tally(pairs, options, relative=intake.facts["layout"] == RELATIVE)
+    products, values, used = [], [], set()
+    for block in pairs.blocks():
+        if described is not None:
+            extra = _described_in(block, described, intake)
+            used.update(extra["row"])
+            block = pl.concat([block, extra], how="diagonal")
+        block_products, block_values = tally.reduce(block)
+        products.append(block_products)
+        values.append(block_values)
+    if not products:
+        raise InputError(f"{pairs.name} is empty: it has a header and no rows.")
+    if described is not None and len(used) < len(described):
+        unused = described.filter(~pl.col("row").is_in(list(used)))
+        intake.note(
+            "product_table",
+            f"{counted(len(unused), 'row')} of the product table matched no product or category of "
+            f"{pairs.name}; the first is {pairs.place(unused['row'][0])}.",
+        )
+    if repeats := tally.counts["duplicates"]:
+        intake.note(
+            "duplicates", f"{counted(repeats, 'pair')} came again with the same value, and counted once."
+        )
+    ledger = Ledger(
+        pl.concat(products),
+        np.concatenate(values),
+        dict(zip(options.attributes, pairs.attributes, strict=True)),
+    )
+    if 0 < (negative := tally.counts["were_negative"]) < (total := ledger.products["positive"].sum()):
+        intake.note(
+            "signs",
+            f"{negative:,} of {total:,} non-zero cross elasticities were negative and the rest positive. "
+            "--signs magnitude counts complements as competitors too.",
+        )
+    return ledger
+
+
+def _described_in(block: pl.DataFrame, described: pl.DataFrame, intake: Intake) -> pl.DataFrame:
+    """The product table's rows for a block. A product that is only there is listed as having no competitors."""
+    categories = block["category"].unique()
+    if "category" in described.columns:
+        return described.filter(pl.col("category").is_in(categories.implode()))
+    if intake.pairs.categories.texts.to_list() == [DEFAULT_CATEGORY]:
+        return described.with_columns(category=pl.lit(0, pl.UInt32))
+    present = block.select("category", "product", KEY).unique("key").drop("key")
+    return described.join(present, on="product")
+
+
+def _check_own(ledger: Ledger, intake: Intake, options: ReadOptions) -> None:
+    if ledger.products["own"].is_not_null().any():
+        return
+    fix = "Add an own_elasticity column (--column own_elasticity=NAME), or a second table (--product-table)"
+    if intake.facts["layout"] != RELATIVE:
+        raise InputError(
+            f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. {fix}, "
+            "or a row for each product with itself as the competitor. If the values are relative already, "
+            "give --column eta=NAME."
+        )
+    if options.min_own:
+        raise InputError(f"--min-own needs own elasticities, and {intake.pairs.name} has only eta. {fix}.")
+
+
+def _note_suspect_ids(intake: Intake, summary: pl.DataFrame) -> None:
+    ids = intake.pairs.ids.texts
+    rounded = ids.filter(ids.str.contains("E+", literal=True))
+    rounded = rounded.filter(rounded.str.contains(r"^[0-9]([.,][0-9]+)?E\+[0-9]{2}$"))
+    if len(rounded):
+        intake.note(
+            "rounded_ids",
+            f"Ids such as {quote(rounded[0])} look like long codes that a spreadsheet has rounded, which can "
+            "merge different products. Export the id columns as text.",
+        )
+    spellings: dict[str, list[str]] = {}
+    for name in summary["category"]:
+        spellings.setdefault(" ".join(name.casefold().split()), []).append(name)
+    for names in spellings.values():
+        if len(names) > 1:
+            intake.note("similar_categories", f"{listing(names)} are spelt differently, so are fitted apart.")
