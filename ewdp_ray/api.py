@@ -1,20 +1,79 @@
 """The Python twins of the commands."""
 
+import os
+import warnings
 from typing import TYPE_CHECKING, Any
 
-from ewdp_ray.config.loading import load_config
+from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Location
 
 if TYPE_CHECKING:
+    import polars as pl
+
+    from ewdp_ray.pipeline.compare import Changes
     from ewdp_ray.store.run import Run
 
 
-def run(input: Any, out: Location | None = None, **options: Any) -> "Run":
-    """The main job."""
+def run(input: Any, out: Location | None = None, **options: Any) -> Any:
+    """Do what `ewdp run` does, and return the finished `Run`, or a list for several priors or seeds.
+
+    `input` is a table's path, glob or URI, a .toml config, or a polars or pandas frame. The options are
+    the config keys, such as `top=10`, `prior=Prior(clusters=4)`, `engine="local"` or `tracking=False`.
+    A failed or unconverged category gives a RuntimeWarning, or with `strict=True` a RuntimeError once
+    all results are saved. Bad input raises InputError.
+    """
     from ewdp_ray.cli.progress import shown_progress
+    from ewdp_ray.config.loading import load_config
     from ewdp_ray.pipeline.main import run_analysis
 
-    frame = input if hasattr(input, "columns") else None
+    frame = None if _is_location(input) else input
     config = load_config(input if frame is None else None, options | {"out": out})
     with shown_progress(quiet=config.quiet) as progress:
-        return run_analysis(config, progress, frame)[0]
+        runs = run_analysis(config, progress, frame)
+
+    from ewdp_ray.cli.summary import shortfall
+
+    if problem := shortfall(runs, strict=True):
+        if config.strict:
+            raise RuntimeError(problem)
+        warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    return runs if len(runs) > 1 else runs[0]
+
+
+def predict(
+    run: "Run | Location", input: Any, *, category: str | None = None, **options: Any
+) -> "pl.DataFrame":
+    """Place new products in a finished run's clusters, with no refit, and return a row for each.
+
+    `input` is a table or a frame, read as the run's own was unless options such as `columns` say otherwise.
+    `category` names the run's category for a table that has none. `epsilon` defaults to the run's.
+    """
+    from ewdp_ray.pipeline.predict import predict_products
+
+    return predict_products(
+        _opened(run), os.fspath(input) if _is_location(input) else input, options, category
+    )
+
+
+def compare(before: "Run | Location", after: "Run | Location") -> "Changes":
+    """What changed between two finished runs, as the frames `.categories` and `.products`."""
+    from ewdp_ray.pipeline.compare import compare_runs
+
+    return compare_runs(_opened(before), _opened(after))
+
+
+def _is_location(input: Any) -> bool:
+    if isinstance(input, str | os.PathLike):
+        return True
+    if hasattr(type(input), "columns"):
+        return False
+    raise InputError(
+        f"The input should be a path, a URI, or a polars or pandas frame, not a {type(input).__name__}. "
+        "For bare vectors, use ewdp_ray.fit."
+    )
+
+
+def _opened(run: "Run | Location") -> "Run":
+    from ewdp_ray.store.run import Run, load
+
+    return run if isinstance(run, Run) else load(run)

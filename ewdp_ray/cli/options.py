@@ -89,7 +89,7 @@ MODEL = _group(
         "Default: 0.05.",
     ),
     loss=(str, "--loss vi|binder", "What the consensus partition minimises. Default: vi."),
-    penalty=(float, "--penalty X", "For binder, from 0 to 1: higher gives more clusters. Default: 0.5."),
+    penalty=(float, "--penalty X", "Between 0 and 1: a higher one favours more clusters. Default: 0.5."),
     backtest=(
         bool,
         "--backtest",

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _LAYOUT_MARKS = frozenset("\u2028\u2029\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 _LOG_WIDTH = 240
 
+MOST_ROWS = 25
+
 
 def plain(text: object) -> str:
     """The text on one line, with anything that a terminal would act on written as an escape."""
@@ -46,6 +48,12 @@ def say(text: str = "", style: str | None = None, *, errors: bool = False) -> No
     """Print a message. Its own line breaks are kept, so pass names through `plain` first."""
     lines = "\n".join(map(plain, redact(text).split("\n")))
     console(errors=errors).print(lines, style=style, soft_wrap=True)
+
+
+def say_rest(number: int, where: str) -> None:
+    """Say how many rows were not shown, if any."""
+    if number > 0:
+        say(f"... and {number:,} more in {where}.", "dim")
 
 
 def warn(text: str) -> None:

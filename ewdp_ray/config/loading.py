@@ -13,10 +13,10 @@ from ewdp_ray.config.settings import Config, Simulate
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Location
 from ewdp_ray.store.secrets import redact
+from ewdp_ray.tracking.destination import SQLITE
 
 LATEST = "latest"
 
-_SQLITE = "sqlite:///"
 _EXPECTED = {
     "tuple_type": "should be a list",
     "dict_type": "should be a table of names and values",
@@ -89,8 +89,8 @@ def _refuse_misplaced(written: dict[str, Any]) -> None:
 
 
 def _anchored(location: str, home: Path, *, is_store: bool) -> str:
-    if is_store and location.startswith(_SQLITE):
-        return _SQLITE + _anchored(location.removeprefix(_SQLITE), home, is_store=False)
+    if is_store and location.startswith(SQLITE):
+        return SQLITE + _anchored(location.removeprefix(SQLITE), home, is_store=False)
     if "://" in location or (is_store and location == "databricks"):
         return location
     return str((home / Path(location).expanduser()).resolve())

@@ -1,15 +1,18 @@
 """Where a run goes: dated folders, and the last finished one before it."""
 
+import os
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from pathlib import Path
 
-from ewdp_ray.config.jobs import would_vanish
+from ewdp_ray.config.jobs import in_ray_job, would_vanish
 from ewdp_ray.config.loading import LATEST
 from ewdp_ray.config.settings import Config
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import open_folder
 from ewdp_ray.store.secrets import redact
+from ewdp_ray.tracking.destination import DATABASE, SQLITE
 
 # Each has a fixed width, so that names sort in the order of time.
 _FORMATS = {"{date}": "%Y-%m-%d", "{time}": "%H%M%S"}
@@ -37,7 +40,26 @@ def resolve(config: Config, now: datetime | None = None) -> Config:
             )
         earlier = (folder for folder in _newest_first(config.out) if folder.rstrip("/") < out.rstrip("/"))
         previous = next((folder for folder in earlier if _has_finished(folder, config)), None)
-    return config.model_copy(update={"out": out, "previous": previous})
+    return config.model_copy(
+        update={"out": out, "previous": previous, "tracking_uri": _lasting_store(config)}
+    )
+
+
+def _lasting_store(config: Config) -> str | None:
+    """In a job the current folder is temporary, so the default database goes beside the runs."""
+    if not (config.tracking and in_ray_job()):
+        return config.tracking_uri
+    uri = config.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
+    out = str(config.out).removeprefix("file://")
+    if not uri and "://" not in out:
+        undated = next(folder for folder in Path(out).parents if not _PLACEHOLDER.search(str(folder)))
+        return f"{SQLITE}{undated / DATABASE}"
+    if not uri or would_vanish(uri.removeprefix(SQLITE)):
+        raise InputError(
+            f"In a Ray job, MLflow's store {uri or DATABASE} lies in a temporary folder, and would be lost. "
+            "Give --tracking-uri a server or an absolute path, or pass --no-tracking."
+        )
+    return uri
 
 
 def _newest_first(template: str) -> Iterator[str]:

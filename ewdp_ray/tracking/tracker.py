@@ -88,9 +88,10 @@ class Tracker:
 
     def log_run(self, run: "Run") -> bool:
         """Log one run and note its id in run.json. False if it was all there already."""
-        from ewdp_ray.store.run import annotate
+        from ewdp_ray.store.run import Run, annotate, folder_of
 
-        run_id, written = self.submit(run)
+        # A fresh view, so that the tables already read are not sent along.
+        run_id, written = self.submit(Run(folder_of(run), run.info))
         place = {"uri": self.destination.shown, "experiment": self.destination.experiment}
         if (run.info.get("mlflow_run_id"), run.info.get("mlflow")) != (run_id, place):
             annotate(run, mlflow_run_id=run_id, mlflow=place)

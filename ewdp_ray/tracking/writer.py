@@ -8,7 +8,6 @@ from pathlib import Path
 
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, Run, RunTag
-from mlflow.exceptions import MlflowException
 
 from ewdp_ray.tracking.record import Record
 
@@ -32,7 +31,7 @@ class Writer:
 
     def write(self, record: Record, at_once: int) -> tuple[str, bool]:
         """The id of the record's run, and whether it or any of its children had to be written."""
-        found = self._by_id(record.known_id) or next(iter(self._tagged(KEY, record.key)), None)
+        found = next(iter(self._tagged(KEY, record.key)), None)
         if found is not None and _is_current(found, record):
             return found.info.run_id, False
         run = found or self._create(record, {})
@@ -56,17 +55,6 @@ class Writer:
         self._complete(run, record)
         return run_id, True
 
-    def _by_id(self, run_id: str | None) -> Run | None:
-        """The run that run.json names, which a folder keeps when it is moved."""
-        try:
-            run = self._client.get_run(run_id) if run_id else None
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
-            return None
-        here = run and (run.info.experiment_id, run.info.lifecycle_stage) == (self._experiment, "active")
-        return run if here else None
-
     def _tagged(self, tag: str, value: str) -> list[Run]:
         """Both are ours and never a user's text, so they are safe in a query."""
         runs: list[Run] = []
@@ -87,7 +75,9 @@ class Writer:
         if record.files:
             with tempfile.TemporaryDirectory(dir=self._scratch) as staged:
                 for name, read in record.files.items():
-                    Path(staged, name).write_bytes(read())
+                    path = Path(staged, name)
+                    path.parent.mkdir(exist_ok=True)
+                    path.write_bytes(read())
                 self._client.log_artifacts(run_id, staged)
         tags = record.tags | {CONTENT: record.digest}
         if run.info.run_name != record.name:
@@ -95,7 +85,9 @@ class Writer:
         self._client.log_batch(
             run_id,
             # A value that comes again with the same time and step is stored once.
-            metrics=[Metric(key, value, record.ended, step) for key, value, step in record.metrics],
+            metrics=[
+                Metric(key, value, record.ended, step) for key, value, step in record.metrics + record.timings
+            ],
             params=[Param(key, value) for key, value in record.params.items() if key not in run.data.params],
             tags=[RunTag(key, value) for key, value in tags.items()],
         )

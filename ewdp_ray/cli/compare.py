@@ -1,0 +1,60 @@
+"""`ewdp compare`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ewdp_ray.cli.options import TRACKING, configure, with_flags
+
+
+@with_flags(TRACKING)
+def compare(
+    before: Annotated[str, typer.Argument(metavar="DIR_A", help="The earlier run's folder or URI.")],
+    after: Annotated[str, typer.Argument(metavar="DIR_B", help="The later run's.")],
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write a row for each category here (.csv, .parquet or .xlsx), "
+            "and one for each changed product beside it, with -products added to the name.",
+        ),
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Say what changed between two runs.
+
+    For each category: the products that came, went or moved to another cluster, the distance between
+    the partitions, OC and AC against their uncertainty, and newly flagged omissions.
+    """
+    from ewdp_ray.cli.changes import show_changes
+    from ewdp_ray.cli.export import Export
+    from ewdp_ray.cli.terminal import plain, say, warn
+    from ewdp_ray.engine.progress import Progress
+    from ewdp_ray.pipeline.compare import compare_runs, differing_settings
+    from ewdp_ray.store.run import load
+    from ewdp_ray.tracking.records import Comparison
+    from ewdp_ray.tracking.tracker import Tracker, TrackingError
+
+    config = configure(None, flags)
+    export = None if out is None else Export(out)
+    first, second = load(before), load(after)
+    with Tracker(config.tracking_uri, config.experiment, Progress(), enabled=config.tracking) as tracker:
+        changes = compare_runs(first, second)
+        if differing := differing_settings(first, second):
+            warn(
+                f"The runs differ in {', '.join(differing)}, which may explain a change as well as the data."
+            )
+        show_changes(*changes)
+        say()
+        if export is None:
+            say("Add --out FILE to save these changes as tables.", "dim")
+        else:
+            say(f"Categories: {plain(export.write(changes.categories))}")
+            say(f"Products:   {plain(export.write(changes.products, '-products'))}")
+        if config.tracking:
+            try:
+                run_id, _ = tracker.submit(Comparison(load(before), load(after), *changes))
+            except TrackingError as error:
+                warn(str(error))
+            else:
+                say(f"MLflow:     run {run_id} at {plain(tracker.destination.shown)}")

@@ -1,0 +1,158 @@
+"""What changed between two runs, from their tables alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ewdp_ray.posterior.compare import change, match_numbers, partition_distance
+from ewdp_ray.store.run import Run, add_table
+
+_PRODUCT = ("cluster", "probability", "p_omitted", "omitted")
+_COUNTS = ("came", "went", "moved", "newly_flagged", "no_longer_flagged", "newly_flagged_clusters")
+_CATEGORY_SCHEMA = {
+    "category": pl.String,
+    "change": pl.String,
+    **dict.fromkeys((*_COUNTS, "clusters_before", "clusters_after"), pl.Int64),
+    **dict.fromkeys(("vi", "ari", "oc_before", "oc_after", "oc_z"), pl.Float64),
+    "oc_changed": pl.Boolean,
+    **dict.fromkeys(("ac_before", "ac_after", "ac_z"), pl.Float64),
+    "ac_changed": pl.Boolean,
+    "status_before": pl.String,
+    "status_after": pl.String,
+    "converged": pl.Boolean,
+}
+# A change in these moves the answers though the data stay the same.
+_SETTINGS = ("prior", "epsilon", "loss", "penalty", "seed", "signs", "competitors", "top", "min_own", "pool")
+
+
+class Changes(NamedTuple):
+    """A row for each category, and one for each product that came, went, moved or changed its flag."""
+
+    categories: pl.DataFrame
+    products: pl.DataFrame
+
+
+def compare_runs(before: Run, after: Run) -> Changes:
+    """A category that failed in either run is not compared: its products have not really come or gone."""
+    old, new = (run.categories.rows_by_key("category", named=True, unique=True) for run in (before, after))
+    failed = [name for rows in (old, new) for name, row in rows.items() if row["status"] == "failed"]
+    products = _side_by_side(before, after).filter(~pl.col("category").is_in(failed))
+    parts = products.partition_by("category", as_dict=True)
+    old_flags, new_flags = _flagged_clusters(before), _flagged_clusters(after)
+    rows, changed = [], [_with_changes(products.clear())]
+    for name in sorted(old.keys() | new.keys()):
+        row = {"category": name, **_totals(old.get(name), new.get(name))}
+        if (name,) in parts:
+            part = _with_changes(parts[name,])
+            row |= _counts(part, old_flags.get(name, []), new_flags.get(name, []))
+            changed.append(
+                part.filter((pl.col("change") != "stayed") | "newly_flagged" | "no_longer_flagged")
+            )
+        rows.append(row | {"change": _verdict(row)})
+    listed = pl.concat(changed).drop("matched", "omitted_before", "omitted_after")
+    leading = ["category", "product", "change", "newly_flagged", "no_longer_flagged"]
+    listed = _with_reasons(listed.select(*leading, pl.exclude(leading)), before, after)
+    return Changes(pl.DataFrame(rows, schema=_CATEGORY_SCHEMA), listed)
+
+
+def record_changes(previous: Run, run: Run) -> None:
+    """Store the comparison with the run, for its report and for MLflow."""
+    changes = compare_runs(previous, run)
+    add_table(run, "changes", changes.categories)
+    add_table(run, "product_changes", changes.products)
+
+
+def differing_settings(before: Run, after: Run) -> list[str]:
+    """The settings that may explain a change as well as the data could."""
+    return [key for key in _SETTINGS if before.info["config"].get(key) != after.info["config"].get(key)]
+
+
+def _side_by_side(before: Run, after: Run) -> pl.DataFrame:
+    old, new = (
+        _products(run).select("category", "product", pl.col(_PRODUCT).name.suffix(suffix))
+        for run, suffix in ((before, "_before"), (after, "_after"))
+    )
+    paired = [f"{name}_{side}" for name in _PRODUCT for side in ("before", "after")]
+    joined = old.join(new, on=["category", "product"], how="full", coalesce=True)
+    return joined.select("category", "product", *paired).sort("category", "product")
+
+
+def _products(run: Run) -> pl.DataFrame:
+    """A run that fitted no category has only the promised columns."""
+    return run.products if run.products.height else run.products.with_columns(omitted=False)
+
+
+def _flagged_clusters(run: Run) -> dict[str, list[int]]:
+    return dict(run.clusters.filter("omitted").group_by("category").agg("cluster").iter_rows())
+
+
+def _with_changes(products: pl.DataFrame) -> pl.DataFrame:
+    """One category's products. `matched` is the later cluster under the earlier run's numbering."""
+    was, now = (
+        products[f"cluster_{side}"].fill_null(0).to_numpy(writable=True) for side in ("before", "after")
+    )
+    matched, present = now.copy(), now > 0
+    if present.any() and was.any():
+        matched[present] = match_numbers(now[present], was[present], highest=int(was.max()))
+        # Numbers that were matched when the run was made are kept, or a tie could be broken both ways.
+        if np.count_nonzero(matched == was) == np.count_nonzero(now == was):
+            matched = now
+    kind = np.select([was == 0, now == 0, matched != was], ["came", "went", "moved"], "stayed")
+    flagged_before, flagged_after = pl.col("omitted_before"), pl.col("omitted_after")
+    return products.with_columns(
+        matched=pl.Series(matched, dtype=pl.Int64),
+        change=pl.Series(kind, dtype=pl.String),
+        newly_flagged=flagged_after.fill_null(False) & ~flagged_before.fill_null(False),
+        no_longer_flagged=(flagged_before & ~flagged_after).fill_null(False),
+    )
+
+
+def _counts(products: pl.DataFrame, old_flags: list[int], new_flags: list[int]) -> dict[str, Any]:
+    kinds = dict(products["change"].value_counts().iter_rows())
+    counts: dict[str, Any] = {kind: kinds.get(kind, 0) for kind in ("came", "went", "moved")}
+    counts |= {flag: products[flag].sum() for flag in ("newly_flagged", "no_longer_flagged")}
+    flagged = products.filter(pl.col("cluster_after").is_in(new_flags))["matched"].unique()
+    counts["newly_flagged_clusters"] = len(set(flagged) - set(old_flags))
+    common = products.drop_nulls(["cluster_before", "cluster_after"])
+    if common.height:
+        distance = partition_distance(common["cluster_before"].to_numpy(), common["cluster_after"].to_numpy())
+        counts |= {"vi": distance.vi, "ari": distance.ari}
+    return counts
+
+
+def _totals(old: dict[str, Any] | None, new: dict[str, Any] | None) -> dict[str, Any]:
+    sides = {side: row for side, row in (("before", old), ("after", new)) if row is not None}
+    totals = {
+        f"{name}_{side}": row[name]
+        for side, row in sides.items()
+        for name in ("status", "clusters", "oc", "ac")
+    }
+    done = [row for row in sides.values() if row["status"] == "done"]
+    totals["converged"] = all(row["converged"] for row in done) if done else None
+    if len(done) == 2:
+        for name in ("oc", "ac"):
+            first, second = ((row[name], row[f"{name}_low"], row[f"{name}_high"]) for row in done)
+            shift = change(first, second)
+            totals |= {f"{name}_z": float(shift.z), f"{name}_changed": bool(shift.notable)}
+    return totals
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    statuses = {row.get("status_before"), row.get("status_after")}
+    if "status_before" not in row:
+        return "new"
+    if "status_after" not in row:
+        return "gone"
+    if "failed" in statuses:
+        return "not compared"
+    return "changed" if any(row.get(name) for name in (*_COUNTS, "oc_changed", "ac_changed")) else "unchanged"
+
+
+def _with_reasons(products: pl.DataFrame, before: Run, after: Run) -> pl.DataFrame:
+    """A product that came or went may have been in both tables, and excluded from one run."""
+    excluded = pl.concat(
+        run.excluded.select("category", "product", "reason", change=pl.lit(kind))
+        for run, kind in ((before, "came"), (after, "went"))
+    )
+    return products.join(excluded, on=["category", "product", "change"], how="left", maintain_order="left")

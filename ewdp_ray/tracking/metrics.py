@@ -1,0 +1,82 @@
+"""The figures that MLflow shows and charts. Each has one meaning, for a category or for all of them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from ewdp_ray.tracking.record import Point, as_points
+
+_SUMMED = ("products", "excluded", "clusters", "segments", "outliers", "flagged", "hidden", "poor_fit")
+_AVERAGED = ("oc", "ac", "mean_probability", "heldout")
+OF_CATEGORY = (
+    *_SUMMED,
+    *_AVERAGED,
+    "oc_low",
+    "oc_high",
+    "ac_pvalue",
+    "fit_pvalue",
+    "rhat",
+    "ess",
+    "converged",
+)
+
+_ACROSS_ROWS = {
+    "backtest": {"coverage": pl.col("coverage").mean(), "mean_quantile": pl.col("mean_quantile").mean()},
+    "changes": {
+        **{
+            name: pl.col(name).sum()
+            for name in ("came", "went", "moved", "newly_flagged", "no_longer_flagged")
+        },
+        **{name: pl.col(name).sum() for name in ("oc_changed", "ac_changed")},
+        "categories": pl.col("change").is_in(["changed", "new", "gone"]).sum(),
+        "least_ari": pl.col("ari").min(),
+    },
+    "sensitivity": {"least_ari": pl.col("ari").min(), "least_flags_agree": pl.col("flags_agree").min()},
+}
+
+
+def totals(categories: pl.DataFrame) -> dict[str, Any]:
+    """Counts are summed, rates are averaged over products, and diagnostics are the worst."""
+    done = categories.filter(status="done")
+    result: dict[str, Any] = {
+        **{
+            f"categories_{status}": categories.filter(status=status).height
+            for status in ("done", "skipped", "failed")
+        },
+        "categories_unconverged": done.filter(converged=False).height,
+        **{name: done[name].sum() if done.height else 0 for name in _SUMMED},
+    }
+    result["excluded"] = categories["excluded"].sum() + categories["products"].sum() - result["products"]
+    if done.height:
+        result |= {name: (done[name] * done["products"]).sum() / result["products"] for name in _AVERAGED}
+        result |= {"rhat": done["rhat"].max(), "ess": done["ess"].min(), "converged": done["converged"].all()}
+    return result
+
+
+def of_tables(tables: Mapping[str, pl.DataFrame]) -> list[Point]:
+    """The figures of whichever of the run's further tables are there, each under its table's name."""
+    points = _convergence(tables["convergence"]) if "convergence" in tables else []
+    for name, figures in _ACROSS_ROWS.items():
+        if name in tables and tables[name].height:
+            points += as_points(tables[name].select(**figures).row(0, named=True), f"{name}/")
+    return points
+
+
+def _convergence(looks: pl.DataFrame) -> list[Point]:
+    """The worst R-hat and least ESS against a chain's sweeps. A category that has stopped keeps its last."""
+    latest: dict[str | None, dict[str, Any]] = {}
+    points = []
+    for (sweeps,), rows in sorted(looks.partition_by("sweeps", as_dict=True).items()):
+        latest |= {row.get("category"): row for row in rows.iter_rows(named=True)}
+        worst = {
+            name: choose((row[name] for row in latest.values() if _is_number(row[name])), default=None)
+            for name, choose in (("rhat", max), ("ess", min))
+        }
+        points += as_points(worst, "convergence/", sweeps)
+    return points
+
+
+def _is_number(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)

@@ -1,0 +1,97 @@
+"""The Kubernetes and systemd examples, which are checked but not run."""
+
+import configparser
+import shlex
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import kubernetes_validate
+import pytest
+import typer
+import yaml
+from packaging.requirements import Requirement
+
+from ewdp_ray.cli.app import app
+from ewdp_ray.cli.options import configure
+from ewdp_ray.pipeline.schedule import resolve
+
+ROOT = Path(__file__).parents[2]
+RAYJOB = yaml.safe_load((ROOT / "jobs/rayjob.yaml").read_text())
+CLUSTER = RAYJOB["spec"]["rayClusterSpec"]
+
+
+def closed(required, **properties):
+    return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+
+
+# The fields of KubeRay's ray.io/v1 API types that the manifest uses. Any other field is refused.
+TEXT, COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}
+GROUP = {"template": {"type": "object"}, "rayStartParams": {"type": "object", "additionalProperties": TEXT}}
+WORKERS = closed(
+    ["groupName", "minReplicas", "maxReplicas", "template"],
+    groupName=TEXT,
+    replicas=COUNT,
+    minReplicas=COUNT,
+    maxReplicas=COUNT,
+    **GROUP,
+)
+SCHEMA = closed(
+    ["apiVersion", "kind", "metadata", "spec"],
+    apiVersion={"const": "ray.io/v1"},
+    kind={"const": "RayJob"},
+    metadata=closed(["name"], name=TEXT),
+    spec=closed(
+        ["entrypoint", "rayClusterSpec"],
+        entrypoint=TEXT,
+        backoffLimit=COUNT,
+        shutdownAfterJobFinishes={"type": "boolean"},
+        ttlSecondsAfterFinished=COUNT,
+        rayClusterSpec=closed(
+            ["headGroupSpec"],
+            rayVersion=TEXT,
+            authOptions=closed([], mode={"enum": ["disabled", "token"]}),
+            headGroupSpec=closed(["template"], **GROUP),
+            workerGroupSpecs={"type": "array", "items": WORKERS},
+        ),
+    ),
+)
+
+
+def settings_of(command):
+    program, name, *arguments = shlex.split(command)
+    assert (Path(program).name, name) == ("ewdp", "run")
+    flags = typer.main.get_command(app).commands["run"].make_context("run", arguments).params
+    source = flags.pop("source").replace("/opt/ewdp-ray", str(ROOT))
+    return configure(source, {key: value for key, value in flags.items() if value != ()})
+
+
+def test_the_rayjob_fits_kuberay():
+    jsonschema.validate(RAYJOB, SCHEMA)
+    assert settings_of(RAYJOB["spec"]["entrypoint"]).out.startswith("s3://")
+
+
+@pytest.mark.parametrize("group", [CLUSTER["headGroupSpec"], *CLUSTER["workerGroupSpecs"]])
+def test_the_pods_fit_kubernetes(group):
+    pod = {
+        "apiVersion": "v1",
+        "kind": "PodTemplate",
+        "metadata": {"name": "ewdp"},
+        "template": group["template"],
+    }
+    assert kubernetes_validate.validate(pod, kubernetes_validate.latest_version(), strict=True)
+
+
+def test_the_cluster_has_a_ray_that_the_package_accepts():
+    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (ray,) = (each for each in map(Requirement, dependencies) if each.name == "ray")
+    assert CLUSTER["rayVersion"] in ray.specifier
+    assert f"rayproject/ray:{CLUSTER['rayVersion']}-" in (ROOT / "jobs/Dockerfile").read_text()
+
+
+def test_the_service_runs_a_dated_config():
+    unit = configparser.ConfigParser()
+    unit.read(ROOT / "jobs/ewdp.service")
+    config = settings_of(unit["Service"]["ExecStart"])
+    assert config.previous == "latest"
+    assert resolve(config).out != config.out
