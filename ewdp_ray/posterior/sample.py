@@ -111,6 +111,20 @@ def spread(count: int, most: int) -> Ints:
     return (2 * np.arange(taken) + 1) * count // (2 * taken)
 
 
+def scattered(count: int) -> Floats:
+    """The midpoints of equal slices of (0, 1), dealt out by the golden ratio so that any run covers it."""
+    return ((np.arange(count) * (np.sqrt(5) - 1) / 2 % 1).argsort().argsort() + 0.5) / count
+
+
+def resample(weights: Floats | Ints, count: int) -> Ints:
+    """`count` positions, each appearing in proportion to its weight.
+
+    The steps are uneven, as even ones could keep time with the draws and pick the same cluster of each.
+    """
+    cumulative, steps = weights.cumsum(), np.arange(count)
+    return np.searchsorted(cumulative, (steps + (0.5 + steps * np.sqrt(2)) % 1) / count * cumulative[-1])
+
+
 def blocks(count: int, width: int, cells: int) -> Iterator[slice]:
     """Cut `count` rows of some width into runs of about `cells` values, which bounds scratch memory."""
     step = max(1, cells // max(1, width))
@@ -131,3 +145,8 @@ def stack_tables(parts: list[Table]) -> Table:
     """Put tables of arrays end to end. Within a part, a scalar stands for a whole column."""
     filled = [np.broadcast_arrays(*map(np.atleast_1d, part.values())) for part in parts]
     return dict(zip(parts[0], map(np.concatenate, zip(*filled, strict=True)), strict=True))
+
+
+def text(values: list[str]) -> list[str] | NDArray[np.str_]:
+    """A column of text, which keeps its type even when it is empty."""
+    return values or np.array([], dtype=np.str_)

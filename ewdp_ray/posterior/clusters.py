@@ -1,0 +1,158 @@
+"""What each consensus cluster is like: its parameters, OC and AC, shape and decay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.checks import Checks, two_sided
+from ewdp_ray.posterior.compare import Z_95, standard_error
+from ewdp_ray.posterior.competition import draw_leading, expected_entries, shapes_of
+from ewdp_ray.posterior.draws import PARAMETERS
+from ewdp_ray.posterior.overlap import Cluster, Overlap
+from ewdp_ray.posterior.sample import Sample, Table, interval, resample, spread, stack_tables
+
+_ESTIMATES = (*PARAMETERS, "oc")
+_DECAY_RANKS = 4
+_MOST_RANKS = 50
+_BAND_VECTORS = 1000
+_STORED_DRAWS = 200
+# A shape is named when it has this posterior probability.
+_SURE = 0.9
+
+
+class Profiles(NamedTuple):
+    """The tables `clusters` (as yet without words), `decay` and `cluster_draws`, and more by the way.
+
+    `medians` is (cluster, 4), of the parameters. `category` has the category's own OC and AC.
+    """
+
+    clusters: Table
+    decay: Table
+    draws: Table
+    medians: Floats
+    category: Table
+
+
+def profile(
+    sample: Sample, overlap: Overlap, checks: Checks, shown: Ints, epsilon: float, rng: np.random.Generator
+) -> Profiles:
+    """In each draw, a cluster's value of anything is the mean of its members' components' values."""
+    vectors, shapes = sample.posterior.vectors, shapes_of(sample.atoms)
+    values = _component_values(sample)
+    whole = Cluster(np.arange(len(vectors)), np.arange(len(values)), sample.partitions.sizes)
+    stored = spread(len(checks.draws), _STORED_DRAWS)
+    rows, decay, kept, medians = [], [], [], []
+    for position, cluster in enumerate([*overlap.clusters, whole]):
+        number = 0 if cluster is whole else overlap.numbers[position]
+        members = vectors.take(cluster.members)
+        draws = overlap.average(cluster, values)
+        means, (low, median, high) = draws.mean(axis=0), interval(draws)
+        if cluster is whole:
+            replicated_ac = (checks.replicated_ac * overlap.sizes).sum(axis=1) / len(vectors)
+        else:
+            replicated_ac = checks.replicated_ac[:, position]
+        if cluster is whole or position in shown:
+            estimates = dict(zip(_ESTIMATES, draws[checks.draws[stored]].T, strict=False))
+            kept.append({"cluster": number, **estimates, "ac_replicate": replicated_ac[stored]})
+        competition = {
+            **_estimate("oc", means[4], low[4], high[4]),
+            "omitted": means[4] >= epsilon,
+            **_aggregate_competition(members, replicated_ac),
+        }
+        if cluster is whole:
+            break
+        row = {**competition, **_observed(members), **_shape(means[5:8], median[:3])}
+        for k, name in enumerate(PARAMETERS):
+            row |= _estimate(name, means[k], low[k], high[k])
+        rows.append(row)
+        medians.append(median[:4])
+        bands = _bands(cluster, members, shapes, len(means) - 8, rng)
+        ranks = {"cluster": number, "rank": np.arange(1, len(means) - 7)}
+        decay.append({**ranks, **_estimate("expected", means[8:], low[8:], high[8:]), **bands})
+    tables = (stack_tables(parts) for parts in (rows, decay, [kept[-1], *kept[:-1]]))
+    return Profiles(*tables, medians=np.array(medians), category=competition)
+
+
+def exemplar(members: Vectors, probabilities: Floats) -> int:
+    """The position of a typical member: of the surer half, the one nearest to the cluster's middle."""
+    features = np.column_stack([members.lengths, np.log(members.totals), np.log(_largest(members))])
+    scales = features.std(axis=0)
+    distances = (np.abs(features - np.median(features, axis=0)) / np.where(scales > 0, scales, 1)).sum(axis=1)
+    return int(np.where(probabilities >= np.median(probabilities), distances, np.inf).argmin())
+
+
+def _component_values(sample: Sample) -> Floats:
+    """Columns: the four parameters, OC, decay, is heavy-tailed, is peaked, then the ranks' means."""
+    vectors, (alpha, beta) = sample.posterior.vectors, sample.atoms.T[:2]
+    ranks = min(vectors.competitors, max(10, int(vectors.lengths.max()) + 3), _MOST_RANKS)
+    oc, entries = expected_entries(sample.atoms, vectors.competitors, ranks)
+    steps = min(ranks, _DECAY_RANKS) - 1
+    ratio = np.divide(entries[:, steps], entries[:, 0], out=np.zeros(len(oc)), where=entries[:, 0] > 0)
+    decay = ratio ** (1 / steps) if steps else np.full(len(oc), math.nan)
+    return np.column_stack([sample.atoms, oc, decay, beta < 1, alpha * beta > 1, entries])
+
+
+def _estimate(name: str, mean: float | Floats, low: float | Floats, high: float | Floats) -> Table:
+    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+
+
+def _aggregate_competition(members: Vectors, replicated: Floats) -> Table:
+    """AC, with the interval of a mean of this many products, and the paper's predictive p-value."""
+    totals = members.totals
+    ac, margin = float(totals.mean()), Z_95 * standard_error(totals)
+    return {
+        **_estimate("ac", ac, np.maximum(ac - margin, 0), ac + margin),
+        "ac_pvalue": two_sided(ac, replicated),
+    }
+
+
+def _observed(members: Vectors) -> Table:
+    return {"length": members.lengths.mean(), "largest": np.median(_largest(members))}
+
+
+def _largest(vectors: Vectors) -> Floats:
+    return vectors.values[vectors.offsets[:-1]]
+
+
+def _shape(means: Floats, atom: Floats) -> Table:
+    """The paper's table of shapes: the tail is heavy if beta < 1, and there is a mode if alpha beta > 1."""
+    decay, heavy, peaked = means[0], min(means[1], 1.0), min(means[2], 1.0)
+    shape = "peaked" if peaked >= _SURE else "falling" if peaked <= 1 - _SURE else "uncertain"
+    return {
+        "decay": decay,
+        "tail": "heavy" if heavy >= _SURE else "light" if heavy <= 1 - _SURE else "uncertain",
+        "shape": shape,
+        "mode": mode(*atom) if shape == "peaked" else math.nan,
+        "p_heavy_tail": heavy,
+        "p_peaked": peaked,
+    }
+
+
+def mode(alpha: float, beta: float, lam: float) -> float:
+    """Where the density peaks, or NaN if it only falls. The paper's formula approximates this root."""
+    from scipy.optimize import brentq
+
+    def slope(z: float) -> float:
+        return 1 - 1 / beta - z + (alpha - 1) * z / math.expm1(z)
+
+    return brentq(slope, 1e-12, 700) ** (1 / beta) / lam if slope(1e-12) > 0 else math.nan
+
+
+def _bands(cluster: Cluster, members: Vectors, shapes: Floats, ranks: int, rng: np.random.Generator) -> Table:
+    """For each rank: where a member's entry lies, censored or not; and what was observed."""
+    components = cluster.components[resample(cluster.counts, _BAND_VECTORS)]
+    entries = draw_leading(shapes, components, np.full(_BAND_VECTORS, ranks), members.competitors, rng)
+    low, median, high = interval(entries.reshape(-1, ranks))
+    rank = np.arange(len(members.values)) - np.repeat(members.offsets[:-1], members.lengths)
+    seen, totals = (np.bincount(rank, weights, ranks)[:ranks] for weights in (None, members.values))
+    observed = np.divide(totals, seen, out=np.full(ranks, math.nan), where=seen > 0)
+    return {
+        "low": low,
+        "median": median,
+        "high": high,
+        "observed": observed,
+        "observed_share": seen / len(members),
+    }

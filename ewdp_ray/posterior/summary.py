@@ -1,0 +1,163 @@
+"""Every table of answers for one category."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior import cautions, uncertainty
+from ewdp_ray.posterior.attributes import breakdown, hallmarks
+from ewdp_ray.posterior.checks import check
+from ewdp_ray.posterior.clusters import Profiles, exemplar, profile
+from ewdp_ray.posterior.compare import match_numbers, standard_error
+from ewdp_ray.posterior.consensus import checked_loss, search
+from ewdp_ray.posterior.describe import describe
+from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
+from ewdp_ray.posterior.draws import Posterior
+from ewdp_ray.posterior.heldout import heldout_scores
+from ewdp_ray.posterior.omitted import next_entry
+from ewdp_ray.posterior.overlap import Membership, Overlap, is_outlier
+from ewdp_ray.posterior.sample import Sample, Table, stack_tables, text
+
+TABLES = (
+    *("categories", "clusters", "products", "warnings", "membership", "cluster_counts", "co_clustering"),
+    *("credible_ball", "penalties", "attributes", "checks", "lengths", "densities", "decay", "cluster_draws"),
+)
+_MOST_CHECKED = 12
+
+
+def summarise(
+    posterior: Posterior,
+    products: Sequence[str],
+    attributes: Mapping[str, Sequence[str | None]],
+    *,
+    epsilon: float = 0.05,
+    loss: str = "vi",
+    penalty: float = 0.5,
+    seed: int = 0,
+    numbering: Mapping[str, int] | None = None,
+) -> dict[str, Table]:
+    """The `TABLES`, each as {column: values}. `products` are the ids of the posterior's products, in order.
+
+    Clusters are numbered from 1 by size, or to match `numbering`, an earlier run's cluster for each product.
+    """
+    rng, sample = np.random.default_rng(seed), Sample.of(posterior)
+    numbers = search(sample.partitions, checked_loss(loss, penalty), rng) + 1
+    if numbering:
+        earlier = [numbering.get(product, 0) for product in products]
+        numbers = match_numbers(numbers, earlier, max(numbering.values()))
+    overlap = Overlap.of(sample.partitions, numbers)
+    membership = overlap.membership()
+    shown = overlap.largest(min(_MOST_CHECKED, np.count_nonzero(~is_outlier(overlap.sizes))))
+    checks = check(sample, overlap, shown, rng)
+    profiles = profile(sample, overlap, checks, shown, epsilon, rng)
+    radius, ball = uncertainty.credible_ball(sample, overlap, loss)
+    diagnostics = diagnose(posterior)
+
+    tables = {
+        "products": _products(sample, overlap, membership, products, epsilon),
+        "membership": {
+            "product": [products[i] for i in membership.products.tolist()],
+            "cluster": np.append(overlap.numbers, 0)[membership.positions],
+            "probability": membership.probabilities,
+        },
+        "cluster_counts": uncertainty.cluster_counts(posterior),
+        "co_clustering": uncertainty.co_clustering(overlap),
+        "credible_ball": ball,
+        "penalties": uncertainty.penalty_sweep(overlap, rng),
+        "attributes": breakdown(overlap, attributes),
+        "decay": profiles.decay,
+        "cluster_draws": profiles.draws,
+        **checks.tables,
+    }
+    tables["clusters"] = _clusters(posterior.vectors, overlap, profiles, tables)
+    category = _category(posterior.vectors, profiles, tables, radius, diagnostics)
+    tables["categories"] = stack_tables([{**category, "epsilon": float(epsilon)}])
+    tables["warnings"] = _warnings(posterior, profiles, tables, diagnostics)
+    return {name: tables[name] for name in TABLES}
+
+
+def _products(
+    sample: Sample, overlap: Overlap, membership: Membership, products: Sequence[str], epsilon: float
+) -> Table:
+    vectors = sample.posterior.vectors
+    upcoming = next_entry(vectors, sample.atoms, sample.partitions.components, epsilon)
+    own = membership.positions == overlap.positions[membership.products]
+    return {
+        "product": list(products),
+        "cluster": overlap.numbers[overlap.positions],
+        "probability": np.bincount(membership.products, membership.probabilities * own),
+        "outlier": is_outlier(overlap.sizes)[overlap.positions],
+        "length": vectors.lengths,
+        "largest": vectors.values[vectors.offsets[:-1]],
+        "smallest": vectors.smallest,
+        "ac": vectors.totals,
+        **upcoming.columns(),
+        "priority": upcoming.priority(),
+        "heldout": heldout_scores(sample.posterior),
+    }
+
+
+def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: dict[str, Table]) -> Table:
+    ids, sizes = tables["products"]["product"], overlap.sizes
+    probabilities: Floats = tables["products"]["probability"]
+    groups: list[Ints] = [cluster.members for cluster in overlap.clusters]
+    head = {
+        "cluster": overlap.numbers,
+        "size": sizes,
+        "share": sizes / len(ids),
+        "outlier": is_outlier(sizes),
+    }
+    figures, marks = head | profiles.clusters, hallmarks(tables["attributes"])
+    descriptions = [
+        describe({name: column[row] for name, column in figures.items()}, marks.get(number))
+        for row, number in enumerate(overlap.numbers.tolist())
+    ]
+    return {
+        **head,
+        "description": descriptions,
+        **profiles.clusters,
+        "probability": np.bincount(overlap.positions, probabilities) / sizes,
+        "exemplar": [ids[group[exemplar(vectors.take(group), probabilities[group])]] for group in groups],
+    }
+
+
+def _category(
+    vectors: Vectors, profiles: Profiles, tables: dict[str, Table], radius: float, diagnostics: Diagnostics
+) -> Table:
+    products, clusters = tables["products"], tables["clusters"]
+    fit_pvalue = cautions.category_pvalues(tables["checks"]).min()
+    return {
+        "products": len(vectors),
+        "competitors": vectors.competitors,
+        "clusters": len(clusters["cluster"]),
+        "segments": np.count_nonzero(~clusters["outlier"]),
+        "outliers": np.count_nonzero(products["outlier"]),
+        **profiles.category,
+        "flagged": np.count_nonzero(products["omitted"]),
+        "hidden": products["hidden"].sum(),
+        "mean_probability": products["probability"].mean(),
+        "ball_radius": radius,
+        "heldout": products["heldout"].mean(),
+        "heldout_se": standard_error(products["heldout"]),
+        "fit_pvalue": fit_pvalue,
+        "poor_fit": fit_pvalue < cautions.POOR_FIT,
+        "rhat": diagnostics.rhat,
+        "ess": diagnostics.ess,
+        "converged": diagnostics.converged,
+    }
+
+
+def _warnings(
+    posterior: Posterior, profiles: Profiles, tables: dict[str, Table], diagnostics: Diagnostics
+) -> Table:
+    found = [
+        *cautions.of_chains(diagnostics, len(posterior.labels)),
+        *cautions.of_fit(tables["checks"]),
+        *cautions.of_scale(posterior.prior, posterior.vectors),
+        *cautions.of_prior(posterior.prior, tables["clusters"], profiles.medians),
+        *cautions.of_tails(tables["clusters"], profiles.category),
+        *cautions.of_partition(tables["products"]["probability"].mean()),
+    ]
+    return {"kind": text([kind for kind, _ in found]), "message": text([message for _, message in found])}
