@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,8 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.tables.ledger import Ledger
 from ewdp_ray.tables.wording import quote, suggestion
+
+_PRODUCTS_IN_A_PIECE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,17 @@ class Catalogue:
         products, vectors = self._slice(self._position(name))
         attributes = {key: products[column].to_list() for key, column in self._ledger.attributes.items()}
         return Category(name, products["product"].to_list(), vectors, attributes)
+
+    def entries(self) -> Iterator[pl.DataFrame]:
+        """Every vector as rows of `category`, `product`, `rank` (1 is the largest) and `eta`, in pieces."""
+        modelled, offsets = self._ledger.modelled, self._ledger.offsets
+        for first in range(0, max(1, len(modelled)), _PRODUCTS_IN_A_PIECE):
+            bounds = offsets[first : first + _PRODUCTS_IN_A_PIECE + 1]
+            owners = np.repeat(np.arange(first, first + len(bounds) - 1), np.diff(bounds))
+            yield modelled.select(pl.col("category", "product").gather(owners)).with_columns(
+                rank=np.arange(bounds[0], bounds[-1]) - offsets[owners] + 1,
+                eta=self._ledger.values[bounds[0] : bounds[-1]],
+            )
 
     def digest_of(self, name: str) -> str:
         """A SHA-256 of all that a category's results depend on, whatever the table's order or format."""

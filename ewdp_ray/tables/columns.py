@@ -35,7 +35,7 @@ def find_columns(table: Table, options: ReadOptions, roles: tuple[str, ...] = RO
                 f"{table.name} has {len(found)} columns that could be {quote(name)}: "
                 f"{listing([table.header[at] for at in found])}. Rename or remove all but one."
             )
-        return (exact or found or [None])[0]
+        return next(iter(exact or found), None)
 
     chosen: dict[str, int] = {}
     for role in sorted(roles, key=lambda role: role not in options.columns):

@@ -98,7 +98,7 @@ def _from_pandas(frame: Any, name: str) -> Table:
 def _pandas_column(column: Any) -> pl.Series:
     if column.dtype != object and column.dtype.kind != "M":
         try:
-            return pl.from_pandas(column.rename("column"))
+            return pl.Series(column.rename("column"))
         except (*_POLARS_ERRORS, ValueError, TypeError, NotImplementedError):
             pass
     # Cells of mixed types become text, which keeps every digit of a float.

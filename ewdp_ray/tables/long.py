@@ -62,11 +62,11 @@ def choose_long(
 def long_rows(table: Table, columns: Columns, options: ReadOptions) -> Iterator[pl.DataFrame]:
     """Batches for `Pairs.add`. A table with no value column gives rows that only describe products."""
     roles, numbers = columns.roles, NumberReader()
-    texts = {role: roles[role] for role in ("category", "product", "competitor") if role in roles}
+    texts = {role: at for role, at in roles.items() if role in ("category", "product", "competitor")}
     texts |= {attribute_column(options, name): at for name, at in columns.attributes.items()}
-    values = {"value": roles[role] for role in VALUE_ROLES if role in roles}
-    if "own_elasticity" in roles:
-        values["own"] = roles["own_elasticity"]
+    values = {
+        "value" if role in VALUE_ROLES else "own": at for role, at in roles.items() if role not in texts
+    }
     for batch in table.read(columns.positions):
         batch = without_repeated_header(batch, table, sorted({roles["product"], *values.values()}))
         rows = {"row": batch["row"]}

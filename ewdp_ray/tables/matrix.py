@@ -99,7 +99,7 @@ def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -
     categories = grid.texts(columns.roles["category"]) if stacked else [DEFAULT_CATEGORY] * len(values)
     labels = None if grid.indexed and match is None else grid.labels
     filled = ~np.isnan(values)
-    has_numbers = filled.any(axis=1)
+    has_numbers = filled.sum(axis=1) > 0
     rows_of: dict[str, list[int]] = {}
     for row, category in enumerate(categories):
         label = labels[row] if labels else ""

@@ -51,7 +51,8 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
     pairs = intake.pairs
     described = pairs.close()
     tally = Tally(pairs, options, relative=intake.facts["layout"] == RELATIVE)
-    products, values, used = [], [], set()
+    products, values = [], []
+    used: set[int] = set()
     for block in pairs.blocks():
         if described is not None:
             extra = _described_in(block, described, intake)

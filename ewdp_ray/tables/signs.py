@@ -11,7 +11,7 @@ _MOSTLY = 0.8
 _FEWEST_CROSS = 3
 _FEWEST_OWN = 2
 
-_MEANINGS = {
+MEANINGS = {
     "standard": "own elasticities are negative and substitutes' positive",
     "flipped": "own elasticities are positive and substitutes' negative",
     "magnitude": "both have the same sign, and only their sizes count",
@@ -40,5 +40,5 @@ def check_signs(products: pl.DataFrame, signs: Signs, name: str) -> None:
         likely = "magnitude"
     raise InputError(
         f"The signs in {name} look reversed: {', and '.join(found)}. With --signs {signs}, "
-        f"{_MEANINGS[signs]}. Give --signs {likely} if {_MEANINGS[likely]}."
+        f"{MEANINGS[signs]}. Give --signs {likely} if {MEANINGS[likely]}."
     )

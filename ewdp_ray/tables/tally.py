@@ -63,7 +63,7 @@ class Tally:
         repeated = named & (pl.int_range(pl.len()).over(pair) > 0)
         # The row stays, unlisted, because its own elasticity and attributes must still agree.
         unlisted = block.with_columns(listed=pl.col("listed") & ~repeated)
-        self.counts["duplicates"] += int(block["listed"].sum() - unlisted["listed"].sum())
+        self.counts["duplicates"] += int((block["listed"] & ~unlisted["listed"]).sum())
         return unlisted
 
     def _conflicting_pair(self, first: dict, second: dict) -> InputError:
@@ -81,7 +81,7 @@ class Tally:
         )
 
     def _with_own_from_self_pairs(self, block: pl.DataFrame) -> pl.DataFrame:
-        """A product is no candidate to compete with itself, and its row with itself gives its own elasticity."""
+        """A product's row with itself names no candidate, and gives its own elasticity."""
         is_self = (pl.col("product") == pl.col("competitor")).fill_null(False)
         selves = block.filter(is_self)
         if selves.is_empty():
@@ -132,7 +132,7 @@ class Tally:
         faults = (
             _OWN.is_null() & (not self.relative),
             _OWN >= 0,
-            -_OWN < (self.options.min_own or 0),
+            _OWN.abs() < (self.options.min_own or 0),
             pl.col("positive") == 0,
         )
         reason = pl.coalesce(
