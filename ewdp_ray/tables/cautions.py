@@ -30,13 +30,13 @@ def category_warnings(
 ) -> Iterator[tuple[str, str, str]]:
     """Each warning as (category, kind, message)."""
     sizes, offsets = ledger.modelled["own"].abs().to_numpy(), ledger.offsets
-    first = 0
+    ids, first = ledger.modelled["product"], 0
     for row in summary.iter_rows(named=True):
         last = first + row["products"]
         notes = [*_of_size(row), *_of_signs(row)]
         if row["usable"]:
             largest = ledger.values[offsets[first:last]]
-            notes += _of_small_own(sizes[first:last], largest, ledger.modelled["product"][first:last])
+            notes += _of_small_own(sizes[first:last], largest, ids[first:last])
             entry_sizes = np.repeat(sizes[first:last], np.diff(offsets[first : last + 1]))
             notes += _of_ties(ledger.values[offsets[first] : offsets[last]], entry_sizes)
             notes += _of_censoring(row, options)
@@ -76,21 +76,21 @@ def _of_small_own(sizes: Floats, largest: Floats, products: pl.Series) -> Iterat
     known = sizes[~np.isnan(sizes)]
     if not known.size:
         # Without own elasticities, only the result of dividing by a tiny one can be seen.
-        limit = max(10, 30 * np.median(largest))
+        limit = max(10, 30 * _middle(largest))
         blown = largest > limit
         cause = f"an eta above {limit:.3g}, as a near-zero own elasticity gives"
         fix = "Supply own elasticities and set --min-own."
     else:
-        limit = float(f"{_SMALL_OWN * max(1.0, np.median(known)):.1g}")
-        blown = (sizes < limit) & (largest > 3 * np.median(largest))
+        limit = float(f"{_SMALL_OWN * max(1.0, _middle(known)):.1g}")
+        blown = (sizes < limit) & (largest > 3 * _middle(largest))
         cause = f"an eta blown up by an own elasticity within {limit:g} of zero"
-        fix = f"Exclude them with --min-own {limit:g}."
+        fix = f"Exclude such products with --min-own {limit:g}."
     if blown.any():
         worst = int(np.argmax(np.where(blown, largest, 0)))
         yield (
             "near_zero_own",
             f"{counted(int(blown.sum()), 'product has', 'products have')} {cause}: up to "
-            f"{largest[worst]:,.4g}, for {quote(products[worst])}. They can form clusters of their own. {fix}",
+            f"{largest[worst]:,.4g}, for {quote(products[worst])}. That can make a false cluster. {fix}",
         )
 
 
@@ -104,7 +104,7 @@ def _of_ties(eta: Floats, own_sizes: Floats) -> Iterator[Note]:
     if not np.isnan(own_sizes).any():
         with np.errstate(over="ignore"):
             candidates.append((eta[sample] * own_sizes[sample]).astype(np.float32))
-    distinct, entries = min(len(np.unique(values)) for values in candidates), len(candidates[0])
+    distinct, entries = min(map(_distinct, candidates)), len(candidates[0])
     if distinct <= (1 - _TIED_SHARE) * entries:
         yield (
             "ties",
@@ -113,14 +113,24 @@ def _of_ties(eta: Floats, own_sizes: Floats) -> Iterator[Note]:
         )
 
 
+def _middle(values: Floats) -> float:
+    # np.median and np.unique take longer to set up than to run, and there may be thousands of categories.
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _distinct(values: Floats) -> int:
+    ordered = np.sort(values)
+    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+
+
 def _of_censoring(row: dict[str, Any], options: ReadOptions) -> Iterator[Note]:
     n, mean_length = row["competitors"], row["entries"] / row["products"]
     if options.top is None and mean_length >= _DENSE_SHARE * n and n >= _DENSE_LENGTH:
         yield (
             "dense",
-            f"Products have {mean_length:,.1f} positive entries on average, of {n:,} candidates. The smallest "
-            "will drive the fit, and almost none is left to predict. Keep the largest with --top, such as "
-            "--top 10.",
+            f"Products have {mean_length:,.1f} positive entries on average, of {n:,} candidates. The "
+            "smallest will drive the fit, and almost none is left to predict. Keep the largest with "
+            "--top, such as --top 10.",
         )
     elif options.competitors is None and not (
         row["zeros"] or row["blanks"] or row["complements"] or row["beyond_top"]

@@ -113,8 +113,9 @@ class Intake:
         self._first = first, first_layout, first_roles = self._first or (table, layout, roles)
         if (layout, roles) != (first_layout, first_roles):
             raise InputError(
-                f"{first.name} ({first_layout}: {', '.join(sorted(first_roles))}) and {table.name} ({layout}: "
-                f"{', '.join(sorted(roles))}) have different columns. Name only files that are parts of one table."
+                f"{first.name} ({first_layout}: {', '.join(sorted(first_roles))}) and {table.name} "
+                f"({layout}: {', '.join(sorted(roles))}) have different columns. "
+                "Name only files that are parts of one table."
             )
 
     def _note_unused(self, table: Table, columns: Columns) -> None:

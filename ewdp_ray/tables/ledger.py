@@ -28,7 +28,7 @@ class Ledger:
     def modelled(self) -> pl.DataFrame:
         """The products that have a vector."""
         kept = ["category", "product", "own", "length", *self.attributes.values()]
-        return self.products.lazy().filter(pl.col("reason").is_null()).select(kept).collect().rechunk()
+        return self.products.select(kept).filter(self.products["reason"].is_null())
 
     @cached_property
     def excluded(self) -> pl.DataFrame:

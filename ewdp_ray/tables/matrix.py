@@ -38,7 +38,7 @@ class _Block(NamedTuple):
 def matrix_rows(
     table: Table, columns: Columns, options: ReadOptions, own_elsewhere: bool
 ) -> Iterator[pl.DataFrame]:
-    """Batches for `Pairs.add`: a row for each cell, and one for what else a matrix row says of its product."""
+    """Batches for `Pairs.add`: a row for each cell, and one for each row's other columns."""
     grid = Grid.load(table, columns)
     if not grid.entries:
         raise not_a_matrix(table, "it has no columns of competitors")
@@ -105,8 +105,9 @@ def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -
         label = labels[row] if labels else ""
         if has_numbers[row] and not (category and (label or not labels)):
             raise InputError(
-                f"{grid.table.name}, row {grid.cells['row'][row]:,}: the {'product' if category else 'category'} "
-                "is blank. Fill it in, or delete the row if it is a total."
+                f"{grid.table.name}, row {grid.cells['row'][row]:,}: the "
+                f"{'product' if category else 'category'} is blank. Fill it in, or delete the row if it is a "
+                "total."
             )
         if category and (label or not labels):
             rows_of.setdefault(category, []).append(row)
@@ -118,7 +119,7 @@ def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -
         used = filled[rows].any(axis=0) if stacked else np.ones(len(every_id), dtype=bool)
         if match and labels:
             row_ids = [match.rows[labels[row]] for row in found]
-            # In a stack, a column that is blank throughout a category belongs to another, unless it has a row.
+            # In a stack, a column with no values and no row in a category is padding.
             present = set(row_ids)
             kept = np.flatnonzero(used | np.array([name in present for name in every_id]))
             yield _Block(category, rows, kept, row_ids, every_id[kept].tolist())
@@ -187,15 +188,16 @@ def _note(
         table.notes.append(("labels_respelt", message))
     if rowless:
         message = (
-            f"{table.name}: {listing(list(dict.fromkeys(rowless)), 5)} {'has' if len(rowless) == 1 else 'have'} "
-            f"a {price} and no {sales}, so counted only as competing with others. Remove any that is no product."
+            f"{table.name}: {listing(list(dict.fromkeys(rowless)), 5)} "
+            f"{'has' if len(set(rowless)) == 1 else 'have'} a {price} and no {sales}, and so can compete but "
+            "cannot be modelled. Remove any that is not a product."
         )
         table.notes.append(("competitor_only", message))
     if doubtful:
         where = "" if doubtful == [DEFAULT_CATEGORY] else f" in {listing(doubtful, 3)}"
         message = (
-            f"{table.name} may be the wrong way round{where}: cross elasticities are nearly constant along each "
-            f"{sales}, and in logit demand they are so for each price. If a {sales} is the product whose price "
-            f"changes, {'drop' if options.transpose else 'give'} --transpose."
+            f"{table.name} may be the wrong way round{where}: cross elasticities are nearly constant along "
+            f"each {sales}, and in logit demand they are so for each price. If a {sales} is the product "
+            f"whose price changes, {'drop' if options.transpose else 'give'} --transpose."
         )
         table.notes.append(("orientation", message))

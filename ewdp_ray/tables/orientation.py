@@ -28,8 +28,8 @@ def check_labelled_orientation(name: str, match: Match, transpose: bool) -> None
             if any(affixes)
         ]
         raise InputError(
-            f"{name} looks the wrong way round: its {' and its '.join(said)}, but {sales_side} are being read "
-            f"as the products whose sales respond. {'Drop' if transpose else 'Give'} --transpose."
+            f"{name} looks the wrong way round: its {' and its '.join(said)}, but {sales_side} are being "
+            f"read as the products whose sales respond. {'Drop' if transpose else 'Give'} --transpose."
         )
 
 

@@ -2,45 +2,19 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
+import numpy as np
 import polars as pl
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables import limits
-from ewdp_ray.tables.wording import PADDING, quote
+from ewdp_ray.tables.dictionary import Dictionary
+from ewdp_ray.tables.threads import in_threads
+from ewdp_ray.tables.wording import quote
 
 DEFAULT_CATEGORY = "all"
-_BLOCK_ROWS = 1_000_000
-
-
-class Dictionary:
-    """Numbers for texts, so that a row takes four bytes for an id and padding is trimmed once an id."""
-
-    def __init__(self) -> None:
-        self._categories = pl.Categories.random()
-        self.dtype = pl.Categorical(self._categories)
-        self.texts = pl.Series(dtype=pl.String)
-        self._ranks = pl.Series(dtype=pl.UInt32)
-        # polars forgets the mapping when the last column that uses it goes.
-        self._keeper = pl.Series([""], dtype=self.dtype)
-
-    def close(self) -> None:
-        """Sort the distinct texts. Texts that differ only in padding or in Unicode form become one."""
-        given = self._categories.to_series()
-        trimmed = given.str.strip_chars(PADDING)
-        if (trimmed.str.len_bytes() != trimmed.str.len_chars()).any():
-            trimmed = trimmed.str.normalize("NFC")
-        order = trimmed.fill_null("").arg_sort()
-        ordered = trimmed.fill_null("").gather(order)
-        runs = ordered.rle_id().cast(pl.UInt32)
-        # The keeper's blank sorts first, and is no id.
-        self.texts = ordered.filter(runs.diff().fill_null(0) > 0)
-        ranks = pl.select(pl.when(runs > 0).then(runs - 1)).to_series()
-        self._ranks = pl.zeros(len(order), pl.UInt32, eager=True).scatter(order, ranks)
-
-    def ranks(self, column: pl.Series) -> pl.Series:
-        """Each cell's position in `texts`, or null if it is blank."""
-        return self._ranks.gather(column.to_physical()).alias(column.name)
+_BLOCK_ROWS = 250_000
 
 
 class Pairs:
@@ -64,16 +38,17 @@ class Pairs:
     def add(self, table_name: str, batches: Iterable[pl.DataFrame], *, of_products: bool = False) -> None:
         """Take in one table's rows. Its row numbers follow on from the last table's, for `place`."""
         first = last = self._first_rows[-1]
-        for batch in batches:
-            if batch.is_empty():
-                continue
-            self.rows += len(batch)
-            last = max(last, first + batch.select(pl.col("row").max()).item())
-            limits.enforce(max(self.rows, last), limits.ROWS, "rows", self.name, "Split it by category.")
-            if "category" not in batch.columns and not of_products:
+
+        def encoded(batch: pl.DataFrame) -> pl.DataFrame:
+            if "category" not in batch and not of_products:
                 batch = batch.with_columns(category=pl.lit(DEFAULT_CATEGORY))
-            coded = [pl.col(name).cast(d.dtype) for name, d in self._dictionaries.items() if name in batch]
-            batch = batch.with_columns(pl.col("row") + first, *coded)
+            coded = [d.encode(batch[name]) for name, d in self._dictionaries.items() if name in batch]
+            return batch.with_columns(batch["row"] + first, *coded) if first else batch.with_columns(coded)
+
+        for batch in in_threads(encoded, filter(len, batches)):
+            self.rows += len(batch)
+            last = max(last, int(batch["row"].to_numpy().max()))
+            limits.enforce(max(self.rows, last), limits.ROWS, "rows", self.name, "Split it by category.")
             (self._described if of_products else self._batches).append(batch)
         self._table_names.append(table_name)
         self._first_rows.append(last + 1)
@@ -105,16 +80,29 @@ class Pairs:
         return pl.concat(map(self._ranked, self._described), how="diagonal") if self._described else None
 
     def blocks(self) -> Iterator[pl.DataFrame]:
-        """All the rows, in blocks of whole categories in order of name. Memory is given up on the way."""
-        count = 1 + self.rows // _BLOCK_ROWS
-        block = pl.col("category").cast(pl.UInt64) * count // max(1, len(self.categories.texts))
+        """All the rows, in blocks of whole categories in order of name."""
+        categories = len(self.categories.texts)
+        block_of = (np.arange(categories) * (1 + self.rows // _BLOCK_ROWS) // max(1, categories)).astype("u2")
+
+        def split(batch: pl.DataFrame) -> dict[int, pl.DataFrame]:
+            batch = self._ranked(batch)
+            numbers = block_of[batch["category"].to_numpy()]
+            if (numbers[1:] < numbers[:-1]).any():
+                order = np.argsort(numbers, kind="stable")
+                batch, numbers = batch[order], numbers[order]
+            ends = np.searchsorted(
+                numbers, np.arange(block_of.max(initial=0) + 1, dtype="u2"), side="right"
+            ).tolist()
+            bounds = enumerate(pairwise([0, *ends]))
+            return {number: batch[start:end] for number, (start, end) in bounds if end > start}
+
         parts: dict[int, list[pl.DataFrame]] = {}
-        while self._batches:
-            batch = self._ranked(self._batches.pop(0)).with_columns(block=block)
-            for (number,), part in batch.partition_by("block", as_dict=True, include_key=False).items():
-                parts.setdefault(number, []).append(part)
+        # Popped, so that each batch's codes are freed as soon as they are ranked.
+        for pieces in in_threads(split, (self._batches.pop(0) for _ in range(len(self._batches)))):
+            for number, piece in pieces.items():
+                parts.setdefault(number, []).append(piece)
         for number in sorted(parts):
-            yield pl.concat(parts.pop(number), how="diagonal", rechunk=True)
+            yield pl.concat(parts.pop(number), how="diagonal")
 
     def _ranked(self, batch: pl.DataFrame) -> pl.DataFrame:
         batch = batch.with_columns(
@@ -138,7 +126,7 @@ class Pairs:
             lacking = batch.filter(pl.col(key).is_null() & has_data)
             if len(lacking):
                 raise InputError(
-                    f"{self.place(lacking['row'][0])}: the {key} is blank. Fill it in (merged cells and pivot "
-                    "tables leave it out after its first row), or delete the row if it is a total."
+                    f"{self.place(lacking['row'][0])}: the {key} is blank. Fill it in (merged cells and "
+                    "pivot tables leave it out after its first row), or delete the row if it is a total."
                 )
         return batch.drop_nulls(keys)

@@ -70,7 +70,7 @@ def _check_same_n(pool_of: dict[str, str], listed: dict[str, int]) -> None:
         first = first_of.setdefault(name, member)
         if listed[member] != listed[first]:
             raise InputError(
-                f"--pool {quote(name)} needs categories with the same number of candidates, but {quote(first)} "
-                f"has {listed[first]:,} and {quote(member)} has {listed[member]:,}. If the table just leaves "
-                "some out, state the number with --competitors."
+                f"--pool {quote(name)} needs categories with the same number of candidates, but "
+                f"{quote(first)} has {listed[first]:,} and {quote(member)} has {listed[member]:,}. "
+                "If the table just leaves some out, state the number with --competitors."
             )

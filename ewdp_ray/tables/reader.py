@@ -1,5 +1,6 @@
 """Reads a source from end to end: files, columns, pairs, products, categories."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ewdp_ray.tables.pooling import pool
 from ewdp_ray.tables.signs import check_signs
 from ewdp_ray.tables.summary import summarise
 from ewdp_ray.tables.tally import KEY, Tally
+from ewdp_ray.tables.threads import in_threads
 from ewdp_ray.tables.wording import counted, listing, quote
 
 _WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
@@ -51,18 +53,20 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
     pairs = intake.pairs
     described = pairs.close()
     tally = Tally(pairs, options, relative=intake.facts["layout"] == RELATIVE)
-    products, values = [], []
     used: set[int] = set()
-    for block in pairs.blocks():
-        if described is not None:
-            extra = _described_in(block, described, intake)
-            used.update(extra["row"])
-            block = pl.concat([block, extra], how="diagonal")
-        block_products, block_values = tally.reduce(block)
-        products.append(block_products)
-        values.append(block_values)
-    if not products:
+
+    def blocks() -> Iterator[pl.DataFrame]:
+        for block in pairs.blocks():
+            if described is not None:
+                extra = _described_in(block, described, intake)
+                used.update(extra["row"])
+                block = pl.concat([block, extra], how="diagonal")
+            yield block
+
+    reduced = list(in_threads(tally.reduce, blocks()))
+    if not reduced:
         raise InputError(f"{pairs.name} is empty: it has a header and no rows.")
+    products, values = zip(*reduced, strict=True)
     if described is not None and len(used) < len(described):
         unused = described.filter(~pl.col("row").is_in(list(used)))
         intake.note(
@@ -70,7 +74,7 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
             f"{counted(len(unused), 'row')} of the product table matched no product or category of "
             f"{pairs.name}; the first is {pairs.place(unused['row'][0])}.",
         )
-    if repeats := tally.counts["duplicates"]:
+    if repeats := sum(tally.duplicates):
         intake.note(
             "duplicates", f"{counted(repeats, 'pair')} came again with the same value, and counted once."
         )
@@ -79,7 +83,7 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
         np.concatenate(values),
         dict(zip(options.attributes, pairs.attributes, strict=True)),
     )
-    if 0 < (negative := tally.counts["were_negative"]) < (total := ledger.products["positive"].sum()):
+    if 0 < (negative := sum(tally.made_positive)) < (total := ledger.products["positive"].sum()):
         intake.note(
             "signs",
             f"{negative:,} of {total:,} non-zero cross elasticities were negative and the rest positive. "
@@ -89,7 +93,7 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
 
 
 def _described_in(block: pl.DataFrame, described: pl.DataFrame, intake: Intake) -> pl.DataFrame:
-    """The product table's rows for a block. A product that is only there is listed as having no competitors."""
+    """The product table's rows for a block. A product that is only there has no competitors."""
     categories = block["category"].unique()
     if "category" in described.columns:
         return described.filter(pl.col("category").is_in(categories.implode()))
@@ -105,8 +109,8 @@ def _check_own(ledger: Ledger, intake: Intake, options: ReadOptions) -> None:
     fix = "Add an own_elasticity column (--column own_elasticity=NAME), or a second table (--product-table)"
     if intake.facts["layout"] != RELATIVE:
         raise InputError(
-            f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. {fix}, "
-            "or a row for each product with itself as the competitor. If the values are relative already, "
+            f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. "
+            f"{fix}, or a row for each product with itself as the competitor. If the values are relative already, "
             "give --column eta=NAME."
         )
     if options.min_own:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-BATCH_ROWS = 1_000_000
+BATCH_ROWS = 250_000
 
 
 @dataclass(frozen=True)

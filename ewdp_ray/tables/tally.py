@@ -1,13 +1,12 @@
 """From rows of pairs to each product's vector, or the reason why it has none."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.model.arrays import Floats
+from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.tables.ledger import REASONS
 from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.pairs import Pairs
@@ -25,25 +24,27 @@ class Tally:
     pairs: Pairs
     options: ReadOptions
     relative: bool
-    counts: Counter[str] = field(default_factory=Counter)
+    # A count for each block that had any: lists, because blocks are reduced in several threads.
+    duplicates: list[int] = field(default_factory=list)
+    made_positive: list[int] = field(default_factory=list)
 
     def reduce(self, block: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
         """The block's part of a `Ledger`: its products, with ids as text again, and their vectors."""
         absent = {"competitor": pl.UInt32, "own": pl.Float64} | dict.fromkeys(
             self.pairs.attributes, pl.UInt32
         )
-        block = block.with_columns(
+        block = block.rechunk().with_columns(
             KEY, *(pl.lit(None, dtype).alias(name) for name, dtype in absent.items() if name not in block)
         )
         block = self._without_duplicates(block)
         block = self._with_own_from_self_pairs(block)
-        block = self._with_standard_signs(block.sort("key"))
+        block = self._with_standard_signs(block if block["key"].is_sorted() else block.sort("key"))
         products = self._products(block)
         values = self._vectors(block, products)
         texts = {"category": self.pairs.categories, "product": self.pairs.ids}
         texts |= dict.fromkeys(self.pairs.attributes, self.pairs.labels)
         named = products.with_columns(d.texts.gather(products[name]).alias(name) for name, d in texts.items())
-        return named.drop("key"), values
+        return named, values
 
     def _without_duplicates(self, block: pl.DataFrame) -> pl.DataFrame:
         named = pl.col("competitor").is_not_null()
@@ -63,7 +64,7 @@ class Tally:
         repeated = named & (pl.int_range(pl.len()).over(pair) > 0)
         # The row stays, unlisted, because its own elasticity and attributes must still agree.
         unlisted = block.with_columns(listed=pl.col("listed") & ~repeated)
-        self.counts["duplicates"] += int((block["listed"] & ~unlisted["listed"]).sum())
+        self.duplicates.append(int((block["listed"] & ~unlisted["listed"]).sum()))
         return unlisted
 
     def _conflicting_pair(self, first: dict, second: dict) -> InputError:
@@ -106,28 +107,25 @@ class Tally:
         if self.options.signs == "flipped":
             return block.with_columns(-_VALUE, -_OWN)
         if self.options.signs == "magnitude":
-            self.counts["were_negative"] += len(block.filter(pl.col("listed") & (_VALUE < 0)))
+            self.made_positive.append(len(block.filter(pl.col("listed") & (_VALUE < 0))))
             return block.with_columns(_VALUE.abs(), -_OWN.abs())
         return block
 
     def _products(self, block: pl.DataFrame) -> pl.DataFrame:
-        listed, facts = pl.col("listed"), ["own", *self.pairs.attributes]
-        kinds = {"positive": _VALUE > 0, "complements": _VALUE < 0, "blanks": _VALUE.is_null()}
-        products = (
-            block.with_columns(**{name: listed & is_kind for name, is_kind in kinds.items()})
-            .group_by("key")
-            .agg(
-                pl.col("category", "product").first(),
-                pl.col("listed", *kinds).sum(),
-                pl.col(facts).min(),
-                pl.col(facts).max().name.prefix("other_"),
-            )
-            .sort("key")
+        """A row for each run of one key. NumPy's `reduceat` is several times quicker here than grouping."""
+        keys, listed, values = (block[name].to_numpy() for name in ("key", "listed", "value"))
+        starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+        kinds = {"positive": values > 0, "complements": values < 0, "zeros": values == 0, "listed": listed}
+        products = block.select("category", "product")[starts].with_columns(
+            pl.Series(name, np.add.reduceat(listed & is_kind, starts, dtype=np.uint32))
+            for name, is_kind in kinds.items()
         )
-        for name in facts:
-            clashes = products.filter(pl.col(name) != pl.col(f"other_{name}"))
-            if len(clashes):
-                raise self._conflicting_fact(block.filter(pl.col("key") == clashes["key"][0]), name)
+        for name in ("own", *self.pairs.attributes):
+            cells = block[name].cast(pl.Float64).to_numpy()
+            low = np.fmin.reduceat(cells, starts)
+            if (clashes := np.flatnonzero(low < np.fmax.reduceat(cells, starts))).size:
+                raise self._conflicting_fact(block.filter(keys == keys[starts[clashes[0]]]), name)
+            products = products.with_columns(pl.Series(name, low, nan_to_null=True).cast(block[name].dtype))
         # In the order of REASONS. An eta needs no own elasticity.
         faults = (
             _OWN.is_null() & (not self.relative),
@@ -140,10 +138,10 @@ class Tally:
             for name, fault in zip(REASONS, faults, strict=True)
         )
         length = pl.col("positive").clip(upper_bound=self.options.top) if self.options.top else "positive"
-        return products.drop(f"other_{name}" for name in facts).with_columns(
+        return products.with_columns(
             reason=reason,
             length=pl.when(reason.is_null()).then(length).otherwise(0).cast(pl.UInt32),
-            zeros=listed - pl.sum_horizontal(*kinds),
+            blanks=pl.col("listed") - pl.sum_horizontal("positive", "complements", "zeros"),
         )
 
     def _conflicting_fact(self, rows: pl.DataFrame, name: str) -> InputError:
@@ -154,8 +152,8 @@ class Tally:
         if name == "own":
             sign = -1 if self.options.signs == "flipped" else 1
             return InputError(
-                f"{place} has two own elasticities, {sign * first[name]} and {sign * second[name]}. Keep one. "
-                "If they belong to the competitors, swap the ids with --column product=NAME "
+                f"{place} has two own elasticities, {sign * first[name]} and {sign * second[name]}. "
+                "Keep one. If they belong to the competitors, swap the ids with --column product=NAME "
                 "--column competitor=NAME."
             )
         attribute = self.options.attributes[self.pairs.attributes.index(name)]
@@ -177,14 +175,7 @@ class Tally:
                 eta = eta / -products["own"].to_numpy()[owners]
             if (beyond := np.flatnonzero(modelled & ((eta == 0) | (eta == np.inf)))).size:
                 raise self._beyond_floats(entries[int(beyond[0])], products[int(owners[beyond[0]])])
-        runs = (
-            pl.DataFrame({"owner": owners, "eta": eta})
-            .set_sorted("owner")
-            .group_by("owner", maintain_order=True)
-        )
-        descending = runs.agg("eta")["eta"].list.sort(descending=True).explode().to_numpy()
-        ranks = np.arange(len(eta)) - (np.cumsum(counts) - counts)[owners]
-        return descending[ranks < products["length"].to_numpy()[owners]]
+        return _largest(eta, counts, products["length"].to_numpy().astype(np.int64))
 
     def _beyond_floats(self, entry: pl.DataFrame, product: pl.DataFrame) -> InputError:
         return InputError(
@@ -195,3 +186,16 @@ class Tally:
 
     def _product(self, row: dict) -> str:
         return self.pairs.product(row["category"], row["product"])
+
+
+def _largest(values: Floats, counts: Ints, lengths: Ints) -> Floats:
+    """The `lengths` largest of each run of `counts` values, descending. Runs of one size sort as a matrix."""
+    starts, targets = np.cumsum(counts) - counts, np.cumsum(lengths) - lengths
+    result = np.empty(lengths.sum())
+    kept = np.flatnonzero(lengths)
+    kept = kept[np.argsort(counts[kept], kind="stable")]
+    for runs in np.split(kept, np.flatnonzero(np.diff(counts[kept])) + 1) if kept.size else ():
+        count, length = counts[runs[0]], lengths[runs[0]]
+        ascending = np.sort(values[starts[runs, None] + np.arange(count)], axis=1)
+        result[targets[runs, None] + np.arange(length)] = ascending[:, ::-1][:, :length]
+    return result
