@@ -109,7 +109,7 @@ def of_partition(mean_probability: float) -> Cautions:
     if mean_probability < _SURE_ON_AVERAGE:
         yield (
             "uncertain_partition",
-            f"The clusters overlap: on average a product is in its own with probability {mean_probability:.2f}. "
+            f"The clusters overlap: a product is in its own with mean probability {mean_probability:.2f}. "
             "Product OC allows for this, but treat the cluster boundaries as rough.",
         )
 

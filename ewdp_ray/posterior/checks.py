@@ -5,9 +5,10 @@ look like, so where clusters overlap they differ from their replicates even if t
 checks avoid that: in each draw, a cluster is the products whose components match it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.vectors import Vectors
@@ -26,9 +27,9 @@ _LEAST_REPLICATES, _MOST_REPLICATES = 200, 1000
 class Tallies(NamedTuple):
     """The statistics of `kernels.counting.tally`, each with leading axes for draws and groups."""
 
-    sums: Floats
-    by_length: Ints
-    by_entry: Ints
+    sums: NDArray[Any]
+    by_length: NDArray[Any]
+    by_entry: NDArray[Any]
 
 
 class Checks(NamedTuple):
@@ -56,7 +57,7 @@ def check(sample: Sample, overlap: Overlap, shown: Ints, rng: np.random.Generato
         ]
         present = pair[0].by_length.any(axis=1)
         if present.any():
-            both = Tallies(*(np.stack(parts)[:, present] for parts in zip(*pair, strict=True)))
+            both = Tallies(*(np.stack(twins)[:, present] for twins in zip(*pair, strict=True)))
             for name, row in _compare(both, widths):
                 parts[name].append({"cluster": number, **row})
     return Checks({name: stack_tables(rows) for name, rows in parts.items()}, draws, replicated_ac)
@@ -126,7 +127,7 @@ def _compare(both: Tallies, widths: Floats) -> list[tuple[str, Table]]:
         "length_spread": np.sqrt(variance).round(12),
         "smallest": np.exp(both.sums[..., 1] / products),
     }
-    rows = [("checks", _row(name, *pair, two_sided(*pair))) for name, pair in statistics.items()]
+    rows = [("checks", _row(name, pair, two_sided(*pair))) for name, pair in statistics.items()]
     histograms = [("lengths", "lengths", {"length": lengths}, both.by_length)]
     for rank, width in enumerate(widths):
         left = width * np.arange(_BINS + 1)
@@ -136,18 +137,18 @@ def _compare(both: Tallies, widths: Floats) -> list[tuple[str, Table]]:
         counts = counts[:, counts.any(axis=2).all(axis=0)]
         if counts.size:
             shares = counts / counts.sum(axis=2, keepdims=True)
-            rows.append((table, {**bins, **_band(*shares, shares[1].mean(axis=0))}))
+            rows.append((table, {**bins, **_band(shares), "predicted": shares[1].mean(axis=0)}))
             # Kolmogorov's distance from the fitted distribution.
             gaps = np.abs((shares - shares[1].mean(axis=0)).cumsum(axis=2)).max(axis=2).round(12)
-            rows.append(("checks", _row(name, *gaps, float(np.mean(gaps[1] >= gaps[0])))))
+            rows.append(("checks", _row(name, gaps, float(np.mean(gaps[1] >= gaps[0])))))
     return rows
 
 
-def _row(statistic: str, observed: Floats, replicated: Floats, pvalue: float) -> Table:
-    return {"statistic": statistic, **_band(observed, replicated), "pvalue": pvalue}
+def _row(statistic: str, pair: Floats, pvalue: float) -> Table:
+    return {"statistic": statistic, **_band(pair), "pvalue": pvalue}
 
 
-def _band(observed: Floats, replicated: Floats, predicted: Floats | None = None) -> Table:
+def _band(pair: Floats) -> Table:
+    observed, replicated = pair
     low, median, high = interval(replicated)
-    predicted = median if predicted is None else predicted
-    return {"observed": observed.mean(axis=0), "predicted": predicted, "low": low, "high": high}
+    return {"observed": observed.mean(axis=0), "predicted": median, "low": low, "high": high}

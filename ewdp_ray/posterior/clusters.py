@@ -14,7 +14,8 @@ from ewdp_ray.posterior.draws import PARAMETERS
 from ewdp_ray.posterior.overlap import Cluster, Overlap
 from ewdp_ray.posterior.sample import Sample, Table, interval, resample, spread, stack_tables
 
-_ESTIMATES = (*PARAMETERS, "oc")
+# Columns of `_component_values`, after the parameters.
+_OC, _SHAPE, _ENTRIES = 4, slice(5, 8), slice(8, None)
 _DECAY_RANKS = 4
 _MOST_RANKS = 50
 _BAND_VECTORS = 1000
@@ -24,7 +25,7 @@ _SURE = 0.9
 
 
 class Profiles(NamedTuple):
-    """The tables `clusters` (as yet without words), `decay` and `cluster_draws`, and more by the way.
+    """The figures of the table `clusters`, and the tables `decay` and `cluster_draws`.
 
     `medians` is (cluster, 4), of the parameters. `category` has the category's own OC and AC.
     """
@@ -42,38 +43,32 @@ def profile(
     """In each draw, a cluster's value of anything is the mean of its members' components' values."""
     vectors, shapes = sample.posterior.vectors, shapes_of(sample.atoms)
     values = _component_values(sample)
-    whole = Cluster(np.arange(len(vectors)), np.arange(len(values)), sample.partitions.sizes)
-    stored = spread(len(checks.draws), _STORED_DRAWS)
-    rows, decay, kept, medians = [], [], [], []
-    for position, cluster in enumerate([*overlap.clusters, whole]):
-        number = 0 if cluster is whole else overlap.numbers[position]
-        members = vectors.take(cluster.members)
+    draws = overlap.average(
+        Cluster(np.arange(len(vectors)), np.arange(len(values)), sample.partitions.sizes), values
+    )
+    replicated_ac = (checks.replicated_ac * overlap.sizes).sum(axis=1) / len(vectors)
+    category = _competition(draws[:, _OC], vectors, replicated_ac, epsilon)
+    rows, decay, medians, stored = [], [], [], [_stored_draws(0, draws[checks.draws], replicated_ac)]
+    for position, (number, cluster) in enumerate(zip(overlap.numbers, overlap.clusters, strict=True)):
+        members, replicated_ac = vectors.take(cluster.members), checks.replicated_ac[:, position]
         draws = overlap.average(cluster, values)
-        means, (low, median, high) = draws.mean(axis=0), interval(draws)
-        if cluster is whole:
-            replicated_ac = (checks.replicated_ac * overlap.sizes).sum(axis=1) / len(vectors)
-        else:
-            replicated_ac = checks.replicated_ac[:, position]
-        if cluster is whole or position in shown:
-            estimates = dict(zip(_ESTIMATES, draws[checks.draws[stored]].T, strict=False))
-            kept.append({"cluster": number, **estimates, "ac_replicate": replicated_ac[stored]})
-        competition = {
-            **_estimate("oc", means[4], low[4], high[4]),
-            "omitted": means[4] >= epsilon,
-            **_aggregate_competition(members, replicated_ac),
-        }
-        if cluster is whole:
-            break
-        row = {**competition, **_observed(members), **_shape(means[5:8], median[:3])}
+        mean, (low, median, high) = draws.mean(axis=0), interval(draws)
+        row = _competition(draws[:, _OC], members, replicated_ac, epsilon)
+        row |= {"length": members.lengths.mean(), "largest": np.median(_largest(members))}
+        row |= _shape(mean[_SHAPE], median[:3])
         for k, name in enumerate(PARAMETERS):
-            row |= _estimate(name, means[k], low[k], high[k])
+            row |= _estimate(name, mean[k], low[k], high[k])
         rows.append(row)
-        medians.append(median[:4])
-        bands = _bands(cluster, members, shapes, len(means) - 8, rng)
-        ranks = {"cluster": number, "rank": np.arange(1, len(means) - 7)}
-        decay.append({**ranks, **_estimate("expected", means[8:], low[8:], high[8:]), **bands})
-    tables = (stack_tables(parts) for parts in (rows, decay, [kept[-1], *kept[:-1]]))
-    return Profiles(*tables, medians=np.array(medians), category=competition)
+        medians.append(median[: len(PARAMETERS)])
+        ranks = np.arange(len(mean[_ENTRIES])) + 1
+        expected = _estimate("expected", mean[_ENTRIES], low[_ENTRIES], high[_ENTRIES])
+        bands = _bands(cluster, members, shapes, len(ranks), rng)
+        decay.append({"cluster": number, "rank": ranks, **expected, **bands})
+        if position in shown:
+            stored.append(_stored_draws(number, draws[checks.draws], replicated_ac))
+    return Profiles(
+        stack_tables(rows), stack_tables(decay), stack_tables(stored), np.array(medians), category
+    )
 
 
 def exemplar(members: Vectors, probabilities: Floats) -> int:
@@ -99,18 +94,22 @@ def _estimate(name: str, mean: float | Floats, low: float | Floats, high: float 
     return {name: mean, f"{name}_low": low, f"{name}_high": high}
 
 
-def _aggregate_competition(members: Vectors, replicated: Floats) -> Table:
-    """AC, with the interval of a mean of this many products, and the paper's predictive p-value."""
-    totals = members.totals
+def _competition(oc: Floats, members: Vectors, replicated_ac: Floats, epsilon: float) -> Table:
+    """OC and its flag; AC, with the interval of a mean of this many products, and the paper's p-value."""
+    (low, _, high), totals = interval(oc), members.totals
     ac, margin = float(totals.mean()), Z_95 * standard_error(totals)
     return {
+        **_estimate("oc", oc.mean(), low, high),
+        "omitted": oc.mean() >= epsilon,
         **_estimate("ac", ac, np.maximum(ac - margin, 0), ac + margin),
-        "ac_pvalue": two_sided(ac, replicated),
+        "ac_pvalue": two_sided(ac, replicated_ac),
     }
 
 
-def _observed(members: Vectors) -> Table:
-    return {"length": members.lengths.mean(), "largest": np.median(_largest(members))}
+def _stored_draws(number: int, draws: Floats, replicated_ac: Floats) -> Table:
+    kept = spread(len(draws), _STORED_DRAWS)
+    estimates = {name: draws[kept, k] for k, name in enumerate([*PARAMETERS, "oc"])}
+    return {"cluster": number, **estimates, "ac_replicate": replicated_ac[kept]}
 
 
 def _largest(vectors: Vectors) -> Floats:

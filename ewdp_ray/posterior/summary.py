@@ -49,7 +49,7 @@ def summarise(
         numbers = match_numbers(numbers, earlier, max(numbering.values()))
     overlap = Overlap.of(sample.partitions, numbers)
     membership = overlap.membership()
-    shown = overlap.largest(min(_MOST_CHECKED, np.count_nonzero(~is_outlier(overlap.sizes))))
+    shown = overlap.largest(min(_MOST_CHECKED, int(np.sum(~is_outlier(overlap.sizes)))))
     checks = check(sample, overlap, shown, rng)
     profiles = profile(sample, overlap, checks, shown, epsilon, rng)
     radius, ball = uncertainty.credible_ball(sample, overlap, loss)

@@ -84,7 +84,7 @@ def penalty_sweep(overlap: Overlap, rng: np.random.Generator) -> Table:
         trials = [
             previous.copy(),
             consensus.copy(),
-            by_size(partitions.labels(rng.integers(partitions.draws))),
+            by_size(partitions.labels(int(rng.integers(partitions.draws)))),
         ]
         scores = [climb(together, penalty * partitions.draws, labels) for labels in trials]
         previous = by_size(trials[np.argmax(scores)])

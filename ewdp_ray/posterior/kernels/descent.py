@@ -7,7 +7,7 @@ Both losses are, but for a constant,
 where c runs over the draw's components, f(n) is n log n for VI, and f(n) is n (n - 1) / 2 for Binder.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,9 @@ _STRIDE = 32
 # Smaller gains are rounding error, and acting on them could cycle.
 _LEAST_GAIN = 1e-9
 _MERGE_CANDIDATES = 24
+# numba would compile a callee afresh for each plain literal that it is passed.
+_ZERO: Any = np.int64(0)
+_ONE: Any = np.int64(1)
 
 
 class Search(NamedTuple):
@@ -44,7 +47,7 @@ def descend(search: Search, order: Ints, sweeps: int) -> float:
     `labels` holds the start and is changed in place. `sizes`, `counts` and `used` come in as zeros.
     """
     for i in range(len(order)):
-        _shift(search, i, search.labels[i], np.int64(1))
+        _shift(search, i, search.labels[i], _ONE)
     for sweep in range(sweeps):
         if search.used[0] == len(search.sizes):
             _free_lone_slots(search)
@@ -68,21 +71,21 @@ def _reassign(search: Search, i: int) -> bool:
     alone = own == LOOSE or search.sizes[own] == 1
     best, most = own, 0.0
     if not alone:
-        most = _gain(search, i, own, np.int64(1), -np.inf)
+        most = _gain(search, i, own, _ONE, -np.inf)
         if most < -_LEAST_GAIN:
             best, most = LOOSE, 0.0
     for slot in range(search.used[0]):
         size = search.sizes[slot]
         if slot != own and (1.0 - search.penalty) * search.steps[size] > most:
-            gain = _gain(search, i, slot, np.int64(0), most)
+            gain = _gain(search, i, slot, _ZERO, most)
             if gain > most + _LEAST_GAIN:
                 best, most = slot, gain
     moved = best != own
     if best == LOOSE:
         best = _empty_slot(search)
     if best != own:
-        _shift(search, i, own, np.int64(-1))
-        _shift(search, i, best, np.int64(1))
+        _shift(search, i, own, -_ONE)
+        _shift(search, i, best, _ONE)
         search.labels[i] = best
     return moved
 
@@ -132,7 +135,7 @@ def _free_lone_slots(search: Search) -> None:
     for i in range(len(search.labels)):
         slot = search.labels[i]
         if slot != LOOSE and search.sizes[slot] == 1 and len(search.sizes) < len(search.labels):
-            _shift(search, i, slot, np.int64(-1))
+            _shift(search, i, slot, -_ONE)
             search.labels[i] = LOOSE
 
 
@@ -154,8 +157,8 @@ def _merge_best_pair(search: Search) -> bool:
         return False
     for i in range(len(search.labels)):
         if search.labels[i] == drop:
-            _shift(search, i, drop, np.int64(-1))
-            _shift(search, i, keep, np.int64(1))
+            _shift(search, i, drop, -_ONE)
+            _shift(search, i, keep, _ONE)
             search.labels[i] = keep
     return True
 
