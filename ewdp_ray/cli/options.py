@@ -170,7 +170,13 @@ def options_of(flags: Flags) -> dict[str, Any]:
     """The flags that were typed, in the form that their keys take."""
     options = {key: value for key, value in flags.items() if value is not None and value != []}
     if "columns" in options:
-        options["columns"] = dict(_pair(text, "--column", "product=sku") for text in options["columns"])
+        columns: dict[str, str] = {}
+        for role, name in (_pair(text, "--column", "product=sku") for text in options["columns"]):
+            if columns.setdefault(role, name) != name:
+                raise InputError(
+                    f"--column names {role!r} twice, as {columns[role]!r} and {name!r}. Keep one."
+                )
+        options["columns"] = columns
     if "pool" in options:
         pools: dict[str, list[str]] = {}
         for text in options["pool"]:

@@ -1,0 +1,84 @@
+"""The command's help, its flags and its refusals."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from ewdp_ray.cli.app import app
+from ewdp_ray.cli.options import configure
+from ewdp_ray.config.keys import canonical
+from ewdp_ray.config.settings import Config
+from tests.cli.support import ewdp
+
+COMMANDS = typer.main.get_command(app).commands
+FLAGS = [each for each in COMMANDS["run"].params if each.param_type_name == "option"]
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "ewdp_ray", "run", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "typer" in imported
+    assert not imported & {"numpy", "numba", "polars", "pydantic", "rich", "ray", "mlflow", "matplotlib"}
+    assert "--out DIR" in done.stdout
+
+
+def test_every_flag_is_a_key_and_every_key_a_flag():
+    keys = canonical({flag.opts[0].removeprefix("--"): True for flag in FLAGS})
+    assert set(keys) == set(Config.model_fields) - {"input", "simulate"}
+
+
+def test_the_help_and_the_manual_give_the_true_defaults():
+    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    listed = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", manual, re.MULTILINE))
+    helps = {flag.name: flag.help for flag in FLAGS}
+    for key, field in Config.model_fields.items():
+        assert key in listed
+        default = field.default[0] if key in ("prior", "seed") else field.default
+        if isinstance(default, bool | str):
+            assert listed[key].strip(' `"') == str(default).lower()
+        elif isinstance(default, int | float):
+            assert listed[key].strip(" `") == f"{default:g}"
+            assert f"Default: {default:g}." in helps[key]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_explains_each_of_its_flags(name):
+    assert all(each.help for each in COMMANDS[name].params)
+    assert ewdp(name, "--help").status == 0
+
+
+def test_flags_take_the_form_of_their_keys():
+    pool = ['Snacks=Crisps, "Nuts, salted"', "Snacks=Bars"]
+    config = configure("t.csv", {"columns": ["product=a=b"], "pool": pool, "thin": "3", "no_tracking": True})
+    assert config.columns == {"product": "a=b"}
+    assert config.pool == {"Snacks": ("Crisps", "Nuts, salted", "Bars")}
+    assert (config.thin, config.tracking) == (3, False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "t.csv"], "--out DIR"),
+        (["run", "t.csv", "--out", "o", "--chians", "2"], "--chains"),
+        (["run", "t.csv", "--out", "o", "--thin", "often"], 'or "auto"'),
+        (["run", "t.csv", "--out", "o", "--column", "sku"], "product=sku"),
+        (["run", "t.csv", "--out", "o", "--column", "eta=a", "--column", "eta=b"], "twice"),
+        (["run", "absent.csv", "--out", "o", "--engine", "local"], "absent.csv"),
+        (["run", "absent.toml"], "absent.toml"),
+        (["compare", "a", "b"], "There is no run in"),
+        (["track", "a"], "There is no run in"),
+        (["predict", "a", "t.csv", "--out", "p.txt"], ".csv, .parquet or .xlsx"),
+        (["predict", "a", "t.csv", "--out", "./t.csv"], "is the input"),
+    ],
+)
+def test_bad_usage_exits_2_with_one_message_and_writes_nothing(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = ewdp(*arguments)
+    assert (status, out, err.count("Error:")) == (2, "", 1)
+    assert message in err
+    assert list(tmp_path.iterdir()) == []

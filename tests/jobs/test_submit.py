@@ -1,0 +1,92 @@
+"""`ray job submit` against a real head on loopback, with token authentication."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+import yaml
+from polars.testing import assert_frame_equal
+
+import ewdp_ray
+from ewdp_ray.engine.guard import RESOURCES, private_environment
+from tests.cli.support import free_port, quick_run, table
+from tests.tracking.support import serving
+
+ROOT = Path(__file__).parents[2]
+SHORT = {"draws": 20, "thin": 1, "chains": 2, "competitors": 10}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """The environment of someone who may submit jobs."""
+    # Ray's socket paths must be short, so pytest's folders will not do.
+    with tempfile.TemporaryDirectory(prefix="ewdp-job-", dir="/tmp", ignore_cleanup_errors=True) as home:
+        port = free_port()
+        environment = os.environ | private_environment(Path(home))
+        environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+        head = [
+            "ray",
+            "start",
+            "--head",
+            "--block",
+            "--num-cpus=1",
+            "--disable-usage-stats",
+            f"--temp-dir={home}",
+        ]
+        head += [
+            "--node-ip-address=127.0.0.1",
+            "--dashboard-host=127.0.0.1",
+            f"--resources={json.dumps(RESOURCES)}",
+        ]
+        head += [
+            f"--port={free_port()}",
+            f"--dashboard-port={port}",
+            f"--dashboard-agent-listen-port={free_port()}",
+        ]
+        head += [f"--ray-client-server-port={free_port()}", "--min-worker-port=0", "--max-worker-port=0"]
+        # The package's dependencies are installed here, and the tests reach no index.
+        runtime = yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())
+        del runtime["pip"]
+        Path(home, "runtime.yaml").write_text(yaml.safe_dump(runtime))
+        with serving(head, f"http://127.0.0.1:{port}/api/local_raylet_healthz", env=environment, cwd=home):
+            yield environment | {
+                "RAY_API_SERVER_ADDRESS": f"http://127.0.0.1:{port}",
+                "EWDP_RUNTIME_ENV": f"{home}/runtime.yaml",
+            }
+
+
+def submit(environment, *arguments):
+    command = ["bash", ROOT / "jobs/submit.sh", *arguments]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600, check=False)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_a_job_succeeds_and_its_results_outlast_it(cluster, tmp_path):
+    frame = table("Dairy", "Nuts")
+    frame.write_parquet(tmp_path / "table.parquet")
+    flags = [f"--{key}={value}" for key, value in SHORT.items()]
+    status, log = submit(
+        cluster, tmp_path / "table.parquet", "--out", tmp_path / "out", "--no-report", *flags
+    )
+    assert status == 0, log
+    stored = ewdp_ray.load(tmp_path / "out")
+    assert_frame_equal(stored.products, quick_run(frame, tmp_path / "local", **SHORT).products)
+    assert stored.info["mlflow"]["uri"] == f"sqlite:///{tmp_path}/mlflow.db"
+
+
+def test_a_job_fails_with_the_run_rather_than_write_into_its_temporary_copy(cluster):
+    status, log = submit(cluster, "configs/demo.toml")
+    assert status == 1
+    assert "lies in a temporary folder" in log
+    assert "exit code 2" in log
+
+
+def test_a_wrong_token_is_turned_away(cluster):
+    status, log = submit(cluster | {"RAY_AUTH_TOKEN": "0" * 64}, "configs/demo.toml")
+    assert status == 1
+    assert re.search("(?i)authentication", log)
