@@ -5,10 +5,10 @@ import os
 import secrets
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from time import sleep, time
 
 import filelock
 import psutil
@@ -96,7 +96,7 @@ class _Lease:
         if seen.get("machine") == _machine():
             return _started(seen["pid"]) == seen["started"]
         for _ in range(_MISSED_RENEWALS):
-            time.sleep(RENEWAL_SECONDS)
+            sleep(RENEWAL_SECONDS)
             if (latest := self._read()) != seen:
                 return latest is not None
         return False
@@ -126,7 +126,7 @@ class _Lease:
 
     def _content(self) -> bytes:
         process = {"machine": _machine(), "pid": os.getpid(), "started": _started(os.getpid())}
-        return json.dumps({"holder": self._holder, "renewed": time.time(), **process}).encode()
+        return json.dumps({"holder": self._holder, "renewed": time(), **process}).encode()
 
 
 def _machine() -> str:

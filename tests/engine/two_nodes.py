@@ -1,0 +1,48 @@
+"""`python -m tests.engine.two_nodes OUT`: a run on two nodes, one of which is killed half-way.
+
+The table and the run's folder are in this process's memory, where no worker can reach them.
+"""
+
+import json
+import sys
+
+import fsspec
+import psutil
+from ray.cluster_utils import Cluster
+
+from ewdp_ray.engine.guard import RESOURCES
+from tests.engine.support import Recorder, analyse, small_table
+
+
+class NodeKiller(Recorder):
+    def __init__(self, raylet):
+        super().__init__()
+        self.raylet = psutil.Process(raylet)
+        self.killed = False
+
+    def advanced(self, category, sweeps, target):
+        super().advanced(category, sweeps, target)
+        if not self.killed and (actors := [one for one in self.raylet.children() if is_working(one)]):
+            for process in [self.raylet, *actors]:
+                process.kill()
+            self.killed = True
+
+
+def is_working(process):
+    return "ChainActor.execute" in " ".join(process.cmdline())
+
+
+if __name__ == "__main__":
+    quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
+    node = {"num_cpus": 1, "resources": RESOURCES}
+    head = {**node, "include_dashboard": False, "temp_dir": sys.argv[2], "_system_config": quick_to_notice}
+    cluster = Cluster(initialize_head=True, head_node_args=head)
+    try:
+        second = cluster.add_node(**node)
+        progress = NodeKiller(second.all_processes["raylet"][0].process.pid)
+        options = {"engine": "ray", "address": cluster.address, "checkpoint_seconds": 0}
+        analyse(small_table(), "memory://run", progress, **options)
+    finally:
+        cluster.shutdown()
+    fsspec.filesystem("memory").get("/run", sys.argv[1], recursive=True)
+    print(json.dumps(progress.messages))
