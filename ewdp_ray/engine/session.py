@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
@@ -97,12 +97,9 @@ class Engine(ExitStack):
 
     def _compile_here(self) -> dict[str, str]:
         """Gives the variables that lead workers on this machine to the compiled code."""
-        from ewdp_ray.engine.compilation import Compilation, cache_setting
+        from ewdp_ray.engine.compilation import cache_setting, compile_missing
 
-        with closing(Compilation()) as compilation:
-            if compilation.missing:
-                self._tell_of_compiling()
-            compilation.wait()
+        compile_missing(self._tell_of_compiling)
         return cache_setting()
 
     def _tell_of_compiling(self) -> None:

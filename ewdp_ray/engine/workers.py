@@ -5,7 +5,6 @@ import gc
 import os
 import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from typing import Any
 
 from ewdp_ray.engine.errors import WorkerLostError
@@ -20,10 +19,9 @@ def _timed(call: Callable[[], Result]) -> tuple[Result, float]:
 def _prepare() -> None:
     """Load all code before the first call, so that no call's duration includes it."""
     from ewdp_ray.engine import tasks  # noqa: F401
-    from ewdp_ray.engine.compilation import PACKAGES, Compilation, load
+    from ewdp_ray.engine.compilation import PACKAGES, compile_missing, load
 
-    with closing(Compilation()) as compilation:
-        compilation.wait()
+    compile_missing()
     for package in PACKAGES:
         load(package)
 

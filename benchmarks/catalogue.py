@@ -1,0 +1,67 @@
+"""A whole catalogue on Ray: use of the workers, the driver's memory, and a reanalysis."""
+
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks.command import MIB, Measured, measure
+from benchmarks.common import arguments, print_table
+from ewdp_ray.tables.simulated import simulate_table
+
+BARE = ("--no-tracking", "--no-report")
+
+
+def main() -> None:
+    categories = 50 if arguments(__doc__).quick else 500
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        few, many, changed = (scratch / f"{stem}.parquet" for stem in ("few", "many", "changed"))
+        simulate_table("catalogue", categories=categories).write_parquet(many)
+        table = simulate_table("catalogue", categories=50)
+        table.write_parquet(few)
+        _without_a_product(table).write_parquet(changed)
+
+        full = measure(few, scratch / "full", "--workers", 2)
+        again = measure(changed, scratch / "again", "--workers", 2, "--previous", scratch / "full")
+        two = full if categories == 50 else measure(many, scratch / "two", "--workers", 2)
+        one = measure(many, scratch / "one", "--workers", 1, *BARE)
+
+    busy, rest = (
+        two.info["workers"]["busy"],
+        two.seconds["total"] - two.seconds["report"] - two.seconds["tracking"],
+    )
+    memory = f"{full.driver_memory / MIB:.0f} MiB, {two.driver_memory / MIB:.0f} MiB"
+    print(f"{categories} simulated categories of 50 to 2,000 products, with the default sampling.\n")
+    print_table(
+        ["Measure", "Figure", "Target"],
+        [
+            ["Wall time with 2 workers", f"{two.seconds['total']:.0f} s", ""],
+            [
+                "2 workers over 1, in sampling and summaries",
+                f"{one.working / two.working:.2f}x",
+                "at least 1.8x",
+            ],
+            ["Workers busy after start-up", f"{sum(busy.values()):.0%}", "at least 90%"],
+            ["Of their time: " + ", ".join(busy), ", ".join(f"{share:.0%}" for share in busy.values()), ""],
+            [f"The driver's peak memory with 50 and {categories} categories", memory, "flat"],
+            ["The report adds", f"{two.seconds['report'] / rest:.1%}", "under 20%"],
+            ["Tracking adds", f"{two.seconds['tracking'] / rest:.1%}", "under 10%"],
+            ["One changed category in 50, start-up aside", f"{_net(again) / _net(full):.1%}", "under 10%"],
+        ],
+    )
+
+
+def _without_a_product(table: pl.DataFrame) -> pl.DataFrame:
+    """Changes the category that is nearest to the mean size."""
+    distance = (pl.col("len") - pl.col("len").mean()).abs()
+    category = table.group_by("category").len().sort(distance, "category")["category"][0]
+    return table.filter(pl.col("product") != table.filter(category=category)["product"][0])
+
+
+def _net(run: Measured) -> float:
+    return run.seconds["total"] - run.seconds["startup"]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""Runs `ewdp run` as a user would, and watches its time and memory from outside."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+from ewdp_ray.engine.children import child_environment, module_command
+from ewdp_ray.engine.compilation import compile_missing
+
+MIB = 1 << 20
+
+
+class Measured(NamedTuple):
+    """`seconds` are those of run.json, with Python's own start and exit added to start-up.
+
+    Memory is the peak in bytes, with each shared page divided among the processes that use it.
+    """
+
+    info: dict[str, Any]
+    seconds: dict[str, float]
+    driver_memory: int
+    whole_memory: int
+
+    @property
+    def working(self) -> float:
+        """The seconds for which the workers sampled and summarised."""
+        return self.seconds["sampling"] + self.seconds["summaries"]
+
+
+def measure(table: Path, out: Path, *flags: object, watch_seconds: float = 1.0) -> Measured:
+    """Run with a new MLflow store beside `out`. The first compilation, if there is one, is left out."""
+    compile_missing(lambda: print("Compiling first.", file=sys.stderr))
+    store = f"sqlite:///{out}.db"
+    command = module_command(
+        "ewdp_ray", "run", table.resolve(), "--out", out, "--tracking-uri", store, *flags
+    )
+    driver_peak = whole_peak = 0
+    start = time.monotonic()
+    with psutil.Popen([*command, "--quiet"], env=child_environment(), stdout=subprocess.DEVNULL) as driver:
+        while True:
+            try:
+                status = driver.wait(watch_seconds)
+                break
+            except psutil.TimeoutExpired:
+                own = _memory(driver)
+                driver_peak = max(driver_peak, own)
+                with suppress(psutil.Error):
+                    whole_peak = max(whole_peak, own + sum(map(_memory, driver.children(recursive=True))))
+    wall = time.monotonic() - start
+    if status != 0:
+        raise SystemExit(f"ewdp run {table} exited with status {status}.")
+    info = json.loads((out / "run.json").read_text())
+    seconds = info["seconds"]
+    seconds |= {"startup": seconds["startup"] + wall - seconds["total"], "total": wall}
+    return Measured(info, seconds, driver_peak, whole_peak)
+
+
+def _memory(process: psutil.Process) -> int:
+    try:
+        memory = process.memory_full_info()
+    except psutil.Error:
+        return 0
+    return getattr(memory, "pss", memory.rss)
