@@ -15,11 +15,22 @@ from ewdp_ray.engine.job import Job
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.settings import Settings
 from ewdp_ray.pipeline.previous import open_previous
+from ewdp_ray.posterior.summary import TABLES
 from ewdp_ray.store.folder import open_folder
 from ewdp_ray.store.run import Run
 from ewdp_ray.store.writer import claim
 from ewdp_ray.tables.catalogue import Catalogue
 
+_TABLES = (
+    *TABLES,
+    "excluded",
+    "reading",
+    "convergence",
+    "backtest",
+    "changes",
+    "product_changes",
+    "sensitivity",
+)
 _LIBRARIES = ("numpy", "numba", "scipy", "polars", "arviz-stats", "ray", "mlflow")
 _WARNINGS_SHOWN_OF_A_KIND = 3
 
@@ -42,12 +53,13 @@ class Analysis:
             penalty=config.penalty,
             backtest=config.backtest,
         )
-        self._carried: list[str] = []
+        self._carried: set[str] = set()
+        self._unfitted: dict[str, tuple[str, str]] = {}
         self._jobs: list[Job] = []
         folder = open_folder(f"{config.out}/{variant.name}" if variant.name else str(config.out))
         self.previous = open_previous(config.previous, variant.name, folder, progress)
         info = self._describe(config, variant)
-        self._writer = locks.enter_context(claim(folder, info, overwrite=config.overwrite))
+        self._writer = locks.enter_context(claim(folder, info, _TABLES, overwrite=config.overwrite))
 
     def begin(self) -> list[Job]:
         """Take over the results that exist already, and give a job for each category that is left."""
@@ -56,10 +68,12 @@ class Analysis:
             label = f"{name} ({self._variant})" if self._variant else name
             key = self._settings.key(self._catalogue.digest_of(name))
             if not usable:
+                self._unfitted[name] = ("skipped", "too few usable products")
                 self._progress.finished(label, "skipped")
             elif self.previous and (result := self.previous.result(name, key)):
-                self._writer.save_result(name, result)
-                self._carried.append(name)
+                if not self._writer.holds(name, key):
+                    self._writer.save_result(name, result)
+                self._carried.add(name)
                 self._progress.finished(label, "carried over")
             elif self._writer.holds(name, key):
                 self._progress.finished(label, "restored")
@@ -69,19 +83,15 @@ class Analysis:
 
     def finish(self, failures: Mapping[Job, str], entries: Mapping[str, Any]) -> Run:
         """Write the tables, and `entries` in run.json. `failures` may hold other analyses' jobs too."""
-        failed = {job.name: failures[job] for job in self._jobs if job in failures}
+        self._unfitted |= {job.name: ("failed", failures[job]) for job in self._jobs if job in failures}
         summary = self._catalogue.summary
-        cause = pl.col("category").replace_strict(failed, default=None, return_dtype=pl.String)
-        roster = summary.with_columns(
-            status=pl.when(~pl.col("usable"))
-            .then(pl.lit("skipped"))
-            .when(cause.is_not_null())
-            .then(pl.lit("failed"))
-            .otherwise(pl.lit("done")),
-            carried_over=pl.col("category").is_in(pl.Series(self._carried, dtype=pl.String).implode()),
-            cause=pl.when("usable").then(cause).otherwise(pl.lit("too few usable products")),
-        ).drop("usable")
-        tables = {"excluded": self._excluded(roster), "warnings": self._catalogue.warnings}
+        outcomes = [
+            (*self._unfitted.get(name, ("done", None)), name in self._carried) for name in summary["category"]
+        ]
+        roster = summary["category", "products", "excluded", "competitors", "entries"].hstack(
+            pl.DataFrame(outcomes, {"status": str, "cause": str, "carried_over": bool}, orient="row")
+        )
+        tables = {"excluded": self._excluded(), "warnings": self._catalogue.warnings, "reading": summary}
         return self._writer.finish(roster, tables, **entries)
 
     def _job(self, name: str, label: str, entries: int, key: str) -> Job:
@@ -97,10 +107,10 @@ class Analysis:
             checkpoint_seconds=self._checkpoint_seconds,
         )
 
-    def _excluded(self, roster: pl.DataFrame) -> pl.DataFrame:
+    def _excluded(self) -> pl.DataFrame:
         """Every product is modelled or listed here, even the usable ones of a category that has no fit."""
         parts = [self._catalogue.excluded]
-        for name, status in roster.filter(pl.col("status") != "done")["category", "status"].iter_rows():
+        for name, (status, _) in self._unfitted.items():
             products = self._catalogue.category(name).products
             rows = [(name, product, f"category_{status}") for product in products]
             parts.append(pl.DataFrame(rows, schema=parts[0].schema, orient="row"))

@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import unquote
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.secrets import redact
+from ewdp_ray.tables.uris import split_credentials
 
 Location = str | os.PathLike[str]
 
@@ -140,7 +140,7 @@ class RemoteFolder(Folder):
         from fsspec.core import url_to_fs
 
         self.location = redact(uri).rstrip("/")
-        uri, credentials = _split_s3_credentials(uri)
+        uri, credentials = split_credentials(uri)
         self._secrets = list(credentials.values())
         try:
             # Another process may write here, so listings must not be remembered.
@@ -184,13 +184,3 @@ class RemoteFolder(Folder):
     def _names(self, subfolder: str) -> list[str]:
         paths = self._files.ls(f"{self._root}/{subfolder}".rstrip("/"), detail=False)
         return [path.rstrip("/").rpartition("/")[2] for path in paths]
-
-
-def _split_s3_credentials(uri: str) -> tuple[str, dict[str, str]]:
-    """s3fs would take `key:secret@` for a part of the bucket's name, and quote it in its errors."""
-    scheme, _, rest = uri.partition("://")
-    user, at, path = rest.rpartition("@")
-    key, colon, secret = user.partition(":")
-    if scheme not in ("s3", "s3a") or not (at and colon) or "/" in key:
-        return uri, {}
-    return f"{scheme}://{path}", {"key": unquote(key), "secret": unquote(secret)}

@@ -4,7 +4,7 @@ run.json comes first and says "running". Each category is then committed as one 
 tables, and run.json says "finished".
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -24,27 +24,27 @@ from ewdp_ray.store.run import Run
 
 CHECKPOINTS = "checkpoints"
 _DERIVED = ("report.html", "results.xlsx", "report", "csv")
-_OURS = (*_DERIVED, CHECKPOINTS, DRAWS)
 
 
 class RunWriter:
     """A locked folder. Nothing in it changes until `begin`, so that several can be checked first."""
 
-    def __init__(self, folder: Folder, check_lock: Check, info: dict[str, Any], overwrite: bool) -> None:
+    def __init__(
+        self, folder: Folder, check_lock: Check, info: dict[str, Any], earlier: dict[str, Any]
+    ) -> None:
         self.folder = folder
         self._check_lock = check_lock
         self._info = info
-        self._earlier = _earlier_manifest(folder, overwrite)
-        self.resumes = self._earlier.get("analysis") == info["analysis"]
+        self._earlier = earlier
+        self._resumes = self._earlier.get("analysis") == info["analysis"]
         self._checkpoints: set[str] = set()
         self._results: set[str] = set()
-        if not self.resumes and not overwrite:
-            _refuse_if_occupied(folder, self._earlier, info["identity"])
+        self._has_new_results = False
 
     def begin(self) -> None:
         """Clear any other analysis away, and mark the folder as holding this one, unfinished."""
         fresh = {"started": _now(), "mlflow_run_id": None, "tables": []}
-        if self.resumes:
+        if self._resumes:
             self._info = {**fresh, **self._earlier, **self._info}
             self._checkpoints = set(self._tidy(CHECKPOINTS))
             self._results = set(self._tidy(DRAWS))
@@ -61,6 +61,7 @@ class RunWriter:
 
     def save_result(self, category: str, result: CategoryResult) -> None:
         self._write(result_file(category), result.content)
+        self._has_new_results = True
         for name in [name for name in self._checkpoints if name.startswith(f"{file_stem(category)}.")]:
             self.folder.remove(f"{CHECKPOINTS}/{name}")
             self._checkpoints.remove(name)
@@ -79,6 +80,8 @@ class RunWriter:
 
     def finish(self, roster: pl.DataFrame, tables: Mapping[str, pl.DataFrame], **entries: Any) -> Run:
         """Write the tables: the rows of every done category in `roster`, after any in `tables`."""
+        if self._resumes and self._has_new_results:
+            self._remove(_DERIVED)
         with self.folder.explaining("write", "*.parquet"), Assembly(roster, tables) as assembly:
             for category in roster.filter(status="done")["category"]:
                 assembly.add(self._tables_of(category))
@@ -102,12 +105,14 @@ class RunWriter:
             ) from None
 
     def _clear(self) -> None:
+        # Without a manifest, folders of our names may be the user's, and are only written into.
         if self._earlier:
             # If this is interrupted, what is left must not pass for a finished run, nor for this one.
             write_manifest(self.folder, {**self._earlier, "status": "running", "analysis": None})
-        ours = {*_OURS, *(f"{table}.parquet" for table in self._earlier.get("tables", ()))}
-        # Without a manifest, folders of these names may be the user's, and are only written into.
-        for name in ours.intersection(self.folder.names()) if self._earlier else ():
+            self._remove(_our_names(self._earlier["tables"]))
+
+    def _remove(self, names: Iterable[str]) -> None:
+        for name in set(names).intersection(self.folder.names()):
             self.folder.remove(name)
 
     def _tidy(self, subfolder: str) -> list[str]:
@@ -129,33 +134,49 @@ class RunWriter:
 
 
 @contextmanager
-def claim(folder: Folder, info: dict[str, Any], *, overwrite: bool) -> Iterator[RunWriter]:
+def claim(
+    folder: Folder, info: dict[str, Any], tables: Collection[str], *, overwrite: bool
+) -> Iterator[RunWriter]:
     """Lock a folder for the analysis that `info` describes: "analysis" is a digest of "identity".
 
-    Raises InputError if the folder is in use, or holds another analysis and `overwrite` is false.
+    `tables` names all that the run may write. Raises InputError if the folder is in use, or is occupied
+    and `overwrite` is false.
     """
+
+    def earlier() -> dict[str, Any]:
+        if not overwrite:
+            return _same_analysis(folder, info, tables)
+        with suppress(InputError):
+            return read_manifest(folder) or {}
+        return {}
+
+    # The first look spares a folder that is refused from getting a lock file.
+    earlier()
     with locked(folder) as check_lock:
-        yield RunWriter(folder, check_lock, info, overwrite)
+        yield RunWriter(folder, check_lock, info, earlier())
 
 
-def _earlier_manifest(folder: Folder, overwrite: bool) -> dict[str, Any]:
-    with suppress(*[InputError] if overwrite else []):
-        return read_manifest(folder) or {}
-    return {"tables": []}
-
-
-def _refuse_if_occupied(folder: Folder, earlier: dict[str, Any], identity: dict[str, Any]) -> None:
+def _same_analysis(folder: Folder, info: dict[str, Any], tables: Collection[str]) -> dict[str, Any]:
+    """The manifest of an earlier attempt, or nothing if the folder is free."""
     fix = "Choose another --out, or pass --overwrite to replace"
-    if earlier:
-        stored = earlier.get("identity", identity)
-        differing = ", ".join(name for name, value in identity.items() if stored.get(name) != value)
+    earlier = read_manifest(folder)
+    if earlier is None:
+        if clashes := sorted(_our_names(tables).intersection(folder.names())):
+            raise InputError(
+                f"{folder.location} has no {MANIFEST}, but holds {clashes[0]}, which a run could replace. "
+                f"{fix} files of the same names."
+            )
+        return {}
+    if earlier.get("analysis") != info["analysis"]:
+        stored = earlier.get("identity", {})
+        differing = ", ".join(name for name, value in info["identity"].items() if stored.get(name) != value)
         detail = f" (what differs: {differing})" if differing else ""
         raise InputError(f"{folder.location} holds a different analysis{detail}. {fix} it.")
-    if clashes := [name for name in folder.names() if name in _OURS or name.endswith(".parquet")]:
-        raise InputError(
-            f"{folder.location} has no {MANIFEST}, but holds {clashes[0]}, which a run could replace. "
-            f"{fix} files of the same names."
-        )
+    return earlier
+
+
+def _our_names(tables: Iterable[str]) -> set[str]:
+    return {*_DERIVED, CHECKPOINTS, DRAWS, *(f"{table}.parquet" for table in tables)}
 
 
 def _checkpoint_name(category: str, purpose: str) -> str:

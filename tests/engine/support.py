@@ -53,8 +53,10 @@ def small_table(categories=3, products=40):
 
 
 def analyse_variants(table, out, progress=None, **options):
-    config = load_config(None, {**QUICK, "out": str(out), **options})
-    return run_analysis(config, progress or Progress(), table)
+    """`table` is a frame or a location."""
+    source, frame = (table, None) if isinstance(table, str) else (None, table)
+    config = load_config(source, {**QUICK, "out": str(out), **options})
+    return run_analysis(config, progress or Progress(), frame)
 
 
 def analyse(table, out, progress=None, **options):

@@ -39,16 +39,16 @@ def test_a_run_is_read_from_resumed_in_and_carried_over_within_a_bucket(tmp_path
     content = io.BytesIO()
     TABLE.write_parquet(content)
     files.pipe_file("runs/input.parquet", content.getvalue())
-    source = {"input": "s3://runs/input.parquet"}
+    source = "s3://runs/input.parquet"
     with pytest.raises(StorageError, match="stopped"):
-        analyse(None, "s3://runs/first", Interrupter(), **source)
+        analyse(source, "s3://runs/first", Interrupter())
     progress = Recorder()
-    analyse(None, "s3://runs/first", progress, **source)
+    analyse(source, "s3://runs/first", progress)
     assert progress.said("resumes from its checkpoint")
     assert_same_results(load("s3://runs/first"), analyse(TABLE, tmp_path))
     assert not {"checkpoints", lock.LOCK} & set(open_folder("s3://runs/first").names())
 
-    later = analyse(None, "s3://runs/second/", previous="s3://runs/first", **source)
+    later = analyse(source, "s3://runs/second/", previous="s3://runs/first")
     assert later.categories["carried_over"].all()
     with pytest.raises(InputError, match="different analysis"):
         analyse(TABLE, "s3://runs/first", seed=1)
