@@ -67,6 +67,9 @@ class ActorKiller(Recorder):
             self.processes = list(set(psutil.Process().children(recursive=True)) - self._others)
             self.sockets = [one for process in self.processes for one in process.net_connections()]
             self.actors = [one for one in self.processes if "ChainActor" in " ".join(one.cmdline())]
+            (raylet,) = (one for one in self.processes if one.name() == "raylet")
+            self.environment = raylet.environ()
+            self.home_files = os.listdir(self.environment["HOME"])  # noqa: PTH208
             for actor in self.actors:
                 actor.kill()
 
@@ -90,6 +93,13 @@ def test_the_embedded_ray_has_sockets_on_loopback_only(embedded):
     assert any(one.status == psutil.CONN_LISTEN for one in sockets)
     hosts = {end.ip.removeprefix("::ffff:") for one in sockets for end in (one.laddr, one.raddr) if end}
     assert all(ipaddress.ip_address(host).is_loopback for host in hosts), hosts
+
+
+def test_the_embedded_ray_has_a_token_and_a_home_that_stops_its_cloud_probes(embedded):
+    progress = embedded[1]
+    assert progress.environment["RAY_AUTH_MODE"] == "token"
+    assert "ray_bootstrap_config.yaml" in progress.home_files
+    assert not Path(progress.environment["HOME"]).exists()
 
 
 def test_the_embedded_ray_leaves_no_process_and_no_token_behind(embedded):
@@ -132,8 +142,8 @@ def test_a_stopped_driver_carries_on(tmp_path, undisturbed, stop, engine, checkp
 def test_a_run_on_two_nodes_with_no_shared_disk_outlives_one_of_them(tmp_path, undisturbed):
     # Ray's sockets need a short path.
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
-        environment = child_environment() | private_environment(Path(home))
-        command = [sys.executable, "-m", "tests.engine.two_nodes", tmp_path / "run", home]
+        environment = child_environment() | private_environment(Path(home)) | {"RAY_TMPDIR": home}
+        command = [sys.executable, "-m", "tests.engine.two_nodes", tmp_path / "run"]
         result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, timeout=300)
     assert result.returncode == 0, result.stderr.decode()
     assert b"A worker was lost" in result.stdout

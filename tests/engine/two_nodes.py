@@ -35,7 +35,7 @@ def is_working(process):
 if __name__ == "__main__":
     quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
     node = {"num_cpus": 1, "resources": RESOURCES}
-    head = {**node, "include_dashboard": False, "temp_dir": sys.argv[2], "_system_config": quick_to_notice}
+    head = {**node, "include_dashboard": False, "_system_config": quick_to_notice}
     cluster = Cluster(initialize_head=True, head_node_args=head)
     try:
         second = cluster.add_node(**node)
