@@ -9,11 +9,14 @@ _PROBED_ROWS = 1000
 
 
 class Dictionary:
-    """`encode` columns as they arrive; after `close`, `ranks` turns their codes into positions in `texts`."""
+    """`encode` columns as they arrive; `close` then gives each code's position in `texts` as `ranks`.
+
+    A blank has a null rank.
+    """
 
     def __init__(self) -> None:
         self.texts = pl.Series(dtype=pl.String)
-        self._ranks = pl.Series(dtype=pl.UInt32)
+        self.ranks = pl.Series(dtype=pl.UInt32)
         self._dtype = pl.Categorical(pl.Categories.random())
         # polars forgets the codes when the last column that uses them goes.
         self._blank = pl.Series([""], dtype=self._dtype)
@@ -43,11 +46,7 @@ class Dictionary:
         self.texts = texts[1:].filter(is_new)
         ranks = np.empty(len(codes), dtype=np.int64)
         ranks[order.to_numpy()] = np.concatenate([[0], np.cumsum(is_new.to_numpy())]) - 1
-        self._ranks = pl.Series(ranks).cast(pl.UInt32, strict=False)
-
-    def ranks(self, codes: pl.Series) -> pl.Series:
-        """Each cell's position in `texts`, or null if it is blank."""
-        return self._ranks.gather(codes).alias(codes.name)
+        self.ranks = pl.Series(ranks).cast(pl.UInt32, strict=False)
 
     def _codes(self, cells: pl.Series) -> np.ndarray:
         codes = cells.cast(self._dtype).to_physical().fill_null(0).to_numpy()

@@ -10,11 +10,13 @@ import polars as pl
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables import limits
 from ewdp_ray.tables.dictionary import Dictionary
+from ewdp_ray.tables.runs import run_starts
 from ewdp_ray.tables.threads import in_threads
 from ewdp_ray.tables.wording import quote
 
 DEFAULT_CATEGORY = "all"
 _BLOCK_ROWS = 250_000
+_FEW_RUNS = 100
 
 
 class Pairs:
@@ -77,36 +79,36 @@ class Pairs:
             limits.enforce(longest, limits.ID_CHARACTERS, "characters in an id", self.name, "Shorten it.")
         fix = "Check which column is the category."
         limits.enforce(len(self.categories.texts), limits.CATEGORIES, "categories", self.name, fix)
-        return pl.concat(map(self._ranked, self._described), how="diagonal") if self._described else None
+        return pl.concat(map(self.ranked, self._described), how="diagonal") if self._described else None
 
     def blocks(self) -> Iterator[pl.DataFrame]:
-        """All the rows, in blocks of whole categories in order of name."""
-        categories = len(self.categories.texts)
-        block_of = (np.arange(categories) * (1 + self.rows // _BLOCK_ROWS) // max(1, categories)).astype("u2")
+        """All the rows, in blocks of whole categories in order of name. Each must go through `ranked`."""
+        count, categories = 1 + self.rows // _BLOCK_ROWS, max(1, len(self.categories.texts))
+        block_of = (self.categories.ranks.fill_null(0).to_numpy().astype(int) * count // categories).astype(
+            "u2"
+        )
 
-        def split(batch: pl.DataFrame) -> dict[int, pl.DataFrame]:
-            batch = self._ranked(batch)
+        def split(batch: pl.DataFrame) -> list[tuple[int, pl.DataFrame]]:
             numbers = block_of[batch["category"].to_numpy()]
-            if (numbers[1:] < numbers[:-1]).any():
+            if len(starts := run_starts(numbers)) > _FEW_RUNS:
                 order = np.argsort(numbers, kind="stable")
                 batch, numbers = batch[order], numbers[order]
-            ends = np.searchsorted(
-                numbers, np.arange(block_of.max(initial=0) + 1, dtype="u2"), side="right"
-            ).tolist()
-            bounds = enumerate(pairwise([0, *ends]))
-            return {number: batch[start:end] for number, (start, end) in bounds if end > start}
+                starts = run_starts(numbers)
+            bounds = pairwise([*starts.tolist(), len(batch)])
+            return [(int(numbers[start]), batch[start:end]) for start, end in bounds]
 
         parts: dict[int, list[pl.DataFrame]] = {}
-        # Popped, so that each batch's codes are freed as soon as they are ranked.
+        # Popped, so that each batch's memory is freed once it has been reordered.
         for pieces in in_threads(split, (self._batches.pop(0) for _ in range(len(self._batches)))):
-            for number, piece in pieces.items():
+            for number, piece in pieces:
                 parts.setdefault(number, []).append(piece)
         for number in sorted(parts):
             yield pl.concat(parts.pop(number), how="diagonal")
 
-    def _ranked(self, batch: pl.DataFrame) -> pl.DataFrame:
+    def ranked(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """Rows with each text as its position in its dictionary, and with `listed`."""
         batch = batch.with_columns(
-            d.ranks(batch[name]) for name, d in self._dictionaries.items() if name in batch
+            d.ranks.gather(batch[name]).alias(name) for name, d in self._dictionaries.items() if name in batch
         )
         keys = [name for name in ("category", "product") if name in batch]
         if any(batch[key].has_nulls() for key in keys):

@@ -1,12 +1,12 @@
 """Reads a source from end to end: files, columns, pairs, products, categories."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ewdp_ray.errors import InputError
+from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.catalogue import Catalogue
 from ewdp_ray.tables.cautions import category_warnings
 from ewdp_ray.tables.intake import Intake
@@ -55,15 +55,17 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
     tally = Tally(pairs, options, relative=intake.facts["layout"] == RELATIVE)
     used: set[int] = set()
 
-    def blocks() -> Iterator[pl.DataFrame]:
-        for block in pairs.blocks():
-            if described is not None:
-                extra = _described_in(block, described, intake)
-                used.update(extra["row"])
-                block = pl.concat([block, extra], how="diagonal")
-            yield block
+    def reduce(block: pl.DataFrame) -> tuple[pl.DataFrame, Floats] | None:
+        block = pairs.ranked(block)
+        if block.is_empty():
+            return None
+        if described is not None:
+            extra = _described_in(block, described, intake)
+            used.update(extra["row"].to_list())
+            block = pl.concat([block, extra], how="diagonal")
+        return tally.reduce(block)
 
-    reduced = list(in_threads(tally.reduce, blocks()))
+    reduced = list(filter(None, in_threads(reduce, pairs.blocks())))
     if not reduced:
         raise InputError(f"{pairs.name} is empty: it has a header and no rows.")
     products, values = zip(*reduced, strict=True)
@@ -110,8 +112,8 @@ def _check_own(ledger: Ledger, intake: Intake, options: ReadOptions) -> None:
     if intake.facts["layout"] != RELATIVE:
         raise InputError(
             f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. "
-            f"{fix}, or a row for each product with itself as the competitor. If the values are relative already, "
-            "give --column eta=NAME."
+            f"{fix}, or a row for each product with itself as the competitor. If the values are "
+            "relative already, give --column eta=NAME."
         )
     if options.min_own:
         raise InputError(f"--min-own needs own elasticities, and {intake.pairs.name} has only eta. {fix}.")

@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.ledger import REASONS
 from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.pairs import Pairs
+from ewdp_ray.tables.runs import largest_of_runs, run_starts
 from ewdp_ray.tables.wording import quote
 
 # One integer for a product and its category, which sorts as their names do.
@@ -114,7 +115,7 @@ class Tally:
     def _products(self, block: pl.DataFrame) -> pl.DataFrame:
         """A row for each run of one key. NumPy's `reduceat` is several times quicker here than grouping."""
         keys, listed, values = (block[name].to_numpy() for name in ("key", "listed", "value"))
-        starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+        starts = run_starts(keys)
         kinds = {"positive": values > 0, "complements": values < 0, "zeros": values == 0, "listed": listed}
         products = block.select("category", "product")[starts].with_columns(
             pl.Series(name, np.add.reduceat(listed & is_kind, starts, dtype=np.uint32))
@@ -175,7 +176,7 @@ class Tally:
                 eta = eta / -products["own"].to_numpy()[owners]
             if (beyond := np.flatnonzero(modelled & ((eta == 0) | (eta == np.inf)))).size:
                 raise self._beyond_floats(entries[int(beyond[0])], products[int(owners[beyond[0]])])
-        return _largest(eta, counts, products["length"].to_numpy().astype(np.int64))
+        return largest_of_runs(eta, counts, products["length"].to_numpy().astype(np.int64))
 
     def _beyond_floats(self, entry: pl.DataFrame, product: pl.DataFrame) -> InputError:
         return InputError(
@@ -186,16 +187,3 @@ class Tally:
 
     def _product(self, row: dict) -> str:
         return self.pairs.product(row["category"], row["product"])
-
-
-def _largest(values: Floats, counts: Ints, lengths: Ints) -> Floats:
-    """The `lengths` largest of each run of `counts` values, descending. Runs of one size sort as a matrix."""
-    starts, targets = np.cumsum(counts) - counts, np.cumsum(lengths) - lengths
-    result = np.empty(lengths.sum())
-    kept = np.flatnonzero(lengths)
-    kept = kept[np.argsort(counts[kept], kind="stable")]
-    for runs in np.split(kept, np.flatnonzero(np.diff(counts[kept])) + 1) if kept.size else ():
-        count, length = counts[runs[0]], lengths[runs[0]]
-        ascending = np.sort(values[starts[runs, None] + np.arange(count)], axis=1)
-        result[targets[runs, None] + np.arange(length)] = ascending[:, ::-1][:, :length]
-    return result
