@@ -12,7 +12,7 @@ import polars as pl
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.tables.ledger import Ledger
+from ewdp_ray.tables.ledger import MEMBER, Ledger
 from ewdp_ray.tables.wording import quote, suggestion
 
 _PRODUCTS_IN_A_PIECE = 100_000
@@ -57,7 +57,11 @@ class Catalogue:
     def category(self, name: str) -> Category:
         """One category, which shares no memory with the rest."""
         products, vectors = self._slice(self._position(name))
-        attributes = {key: products[column].to_list() for key, column in self._ledger.attributes.items()}
+        attributes = {
+            key: products[column].to_list()
+            for key, column in self._ledger.attributes.items()
+            if column != MEMBER or products[column].is_not_null().any()
+        }
         return Category(name, products["product"].to_list(), vectors, attributes)
 
     def entries(self) -> Iterator[pl.DataFrame]:

@@ -20,9 +20,10 @@ _SMALL_OWN = 0.1
 # Ties are heavy when this share of the entries repeat an earlier one.
 _TIED_SHARE = 0.5
 _TIED_ENTRIES = 30
-_TIE_SAMPLE = 2000
+_TIE_SAMPLE = 500
 _DENSE_SHARE = 0.9
-_DENSE_LENGTH = 20
+_DENSE_LENGTH = 30
+_USUAL_TOP = 10
 
 
 def category_warnings(
@@ -125,18 +126,21 @@ def _distinct(values: Floats) -> int:
 
 def _of_censoring(row: dict[str, Any], options: ReadOptions) -> Iterator[Note]:
     n, mean_length = row["competitors"], row["entries"] / row["products"]
-    if options.top is None and mean_length >= _DENSE_SHARE * n and n >= _DENSE_LENGTH:
-        yield (
-            "dense",
-            f"Products have {mean_length:,.1f} positive entries on average, of {n:,} candidates. The "
-            "smallest will drive the fit, and almost none is left to predict. Keep the largest with "
-            "--top, such as --top 10.",
-        )
-    elif options.competitors is None and not (
-        row["zeros"] or row["blanks"] or row["complements"] or row["beyond_top"]
+    if (
+        options.top is None
+        and mean_length > _USUAL_TOP
+        and mean_length >= min(_DENSE_SHARE * n, _DENSE_LENGTH)
     ):
         yield (
+            "dense",
+            f"It is dense: products have {mean_length:,.1f} entries on average, of {n:,} candidates. "
+            f"The many small ones will drive the fit: keep the largest, as with --top {_USUAL_TOP}.",
+        )
+    everyone = row["products"] + row["excluded"]
+    every_pair = n >= everyone - 1 and row["positive"] + row["complements"] == n * everyone
+    if options.competitors is None and not (row["zeros"] or row["blanks"] or every_pair):
+        yield (
             "competitors_guessed",
-            f"No zeros are listed, so n = {n:,} is just the longest vector. If more candidates were "
-            "considered, omitted competition is understated: state their number with --competitors.",
+            f"No zeros are listed, so n = {n:,} is a guess: the most rows that any product has. If more "
+            "candidates were considered, the results will be wrong. State their number with --competitors.",
         )

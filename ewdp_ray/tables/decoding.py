@@ -50,7 +50,7 @@ def find_encoding(file: File, given: str | None) -> Encoding:
     for name, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
             return Encoding(name)
-    if _BINARY.search(start):
+    if len(_BINARY.findall(start)) > len(start) / 30:
         raise InputError(f"{file.name} is not a CSV, Parquet, Arrow or Excel file. Export it as one of them.")
     return Encoding("utf-8") if all(map(_is_utf8, _whole_lines(file))) else _code_page(file)
 

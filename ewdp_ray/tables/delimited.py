@@ -21,7 +21,7 @@ from ewdp_ray.tables.table import Table, cell, row_numbers
 from ewdp_ray.tables.wording import PADDING, counted, quote, tidy
 
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
-_CHUNK_CHARACTERS = 1 << 24
+_CHUNK_CHARACTERS = 1 << 22
 _SAMPLE_CHARACTERS = 1 << 19
 
 
@@ -192,7 +192,7 @@ class _Body:
                 row = next(parser)
             except csv.Error:
                 raise self._open_quote(number) from None
-            if parser.line_num > before + 1 and self._swallowed_rows(row):
+            if (parser.line_num > before + 1 or "\n" in "".join(row[-1:])) and self._swallowed_rows(row):
                 raise self._open_quote(number)
             if len(row) != self.width:
                 if _is_decoration(row):
@@ -236,5 +236,5 @@ def _is_decoration(row: list[str]) -> bool:
     if len(row) > 1:
         return not any(text.strip(PADDING) for text in row)
     return (
-        not row or re.fullmatch(r"[-+=\s\x1a\ufeff]*|# .*|\(\d+ rows?( affected)?\)\s*", row[0]) is not None
+        not row or re.fullmatch(r"[-+=`\s\x1a\ufeff]*|# .*|\(\d+ rows?( affected)?\)\s*", row[0]) is not None
     )

@@ -34,11 +34,11 @@ class Dictionary:
         return pl.Series(cells.name, codes)
 
     def close(self) -> None:
-        """Sort the distinct texts. Those that differ only in padding or in Unicode form become one."""
+        """Sort the distinct texts. Those that `tidy` would make equal become one."""
         codes = pl.int_range(max(self._highest) + 1, dtype=pl.UInt32, eager=True)
         texts = codes.cat.to(self._dtype).cast(pl.String).str.strip_chars(PADDING)
         if (texts.str.len_bytes() != texts.str.len_chars()).any():
-            texts = texts.str.normalize("NFC")
+            texts = texts.str.replace_all("\u00a0", " ", literal=True).str.normalize("NFC")
         order = texts.arg_sort()
         texts = texts.gather(order)
         # The blank sorts first, and is no id.

@@ -17,6 +17,8 @@ from ewdp_ray.tables.table import Table, cell, row_numbers
 from ewdp_ray.tables.wording import fold, listing, quote, suggestion, tidy
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
+# A formula whose result is the empty text has the type "str", and is a real blank.
+_NO_RESULT = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _PAIR_ROLES = {"competitor", "eta", "cross_elasticity", "elasticity"}
 
 
@@ -25,7 +27,7 @@ def open_workbook(file: File, options: ReadOptions, *, of_products: bool) -> Tab
     import fastexcel
 
     try:
-        _check_size(file)
+        notes = _inspect(file)
         book = fastexcel.read_excel(file.path.read_bytes())
         if options.sheet is None or of_products:
             sheet = _only_sheet(book, file.name, options, of_products)
@@ -48,22 +50,35 @@ def open_workbook(file: File, options: ReadOptions, *, of_products: bool) -> Tab
         yield body.select(*map(cell, positions), "row")
 
     facts = {"format": "Excel", "sheet": sheet, "header_row": position + 1}
-    return Table(name, [tidy(text) for text in rows[position]], read, facts, header_row=position + 1)
+    return Table(name, [tidy(text) for text in rows[position]], read, facts, notes, position + 1)
 
 
-def _check_size(file: File) -> None:
-    """The library holds a sheet as a full rectangle, so one stray cell far away can exhaust memory."""
+def _inspect(file: File) -> list[tuple[str, str]]:
+    """Look in an .xlsx for what the library would not survive, or would not report."""
     if not zipfile.is_zipfile(file.path):
-        return
+        return []
+    uncalculated = False
     with zipfile.ZipFile(file.path) as archive:
         for part in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
                 with archive.open(part) as stream:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-                if corner:
-                    width = sum(26**place * (letter - 64) for place, letter in enumerate(corner[1][::-1]))
-                    fix = "Delete the rows and columns beyond the table, or export it as CSV."
-                    limits.enforce(width * int(corner[2]), limits.CELLS, "cells in a sheet", file.name, fix)
+                    _check_size(stream.read(4096), file.name)
+                    stream.seek(0)
+                    while not uncalculated and (chunk := stream.read(1 << 22)):
+                        uncalculated = b"</f>" in chunk and _NO_RESULT.search(chunk) is not None
+    message = (
+        f"{file.name} has formulas that were never calculated, and any in the table were read as blanks. "
+        "Open it in a spreadsheet and save it again."
+    )
+    return [("uncalculated", message)] if uncalculated else []
+
+
+def _check_size(start: bytes, name: str) -> None:
+    """The library holds a sheet as a full rectangle, so one stray cell far away can exhaust memory."""
+    if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
+        width = sum(26**place * (letter - 64) for place, letter in enumerate(corner[1][::-1]))
+        fix = "Delete the rows and columns beyond the table, or export it as CSV."
+        limits.enforce(width * int(corner[2]), limits.CELLS, "cells in a sheet", name, fix)
 
 
 def _named_sheet(names: list[str], wanted: str | int, book: str) -> str:

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -61,8 +62,6 @@ def _raise(error: OSError) -> None:
 
 def _spooled(pipe: Path, name: str, scratch: Path) -> File:
     """A pipe can be read only once, and a format is told by looking ahead."""
-    import shutil
-
     if not pipe.is_fifo():
         raise InputError(f"{name} is not a file or a folder. Name a table.")
     with pipe.open("rb") as source, (scratch / "piped").open("wb") as copy:

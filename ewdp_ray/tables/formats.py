@@ -89,10 +89,14 @@ def _from_pandas(frame: Any, name: str) -> Table:
     ]
     labelled += [(label, frame.iloc[:, position]) for position, label in enumerate(frame.columns)]
     columns = {cell(position): _pandas_column(column) for position, (_, column) in enumerate(labelled)}
-    # A pivot without `values=` has labels such as ("elasticity", "007").
-    labels = [(label[-1] or label[0]) if isinstance(label, tuple) else label for label, _ in labelled]
+    labels = [_innermost(label) for label, _ in labelled]
     header = ["" if label is None else str(label) for label in labels]
     return _typed(pl.LazyFrame(columns), name, "pandas frame", header)
+
+
+def _innermost(label: Any) -> Any:
+    """A pivot without `values=` has labels such as ("elasticity", "007") and ("product", "")."""
+    return next((part for part in reversed(label) if part != ""), None) if isinstance(label, tuple) else label
 
 
 def _pandas_column(column: Any) -> pl.Series:

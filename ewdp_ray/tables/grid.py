@@ -14,26 +14,28 @@ from ewdp_ray.tables.columns import Columns, as_text
 from ewdp_ray.tables.labels import is_counter, match_labels
 from ewdp_ray.tables.long import without_repeated_header
 from ewdp_ray.tables.numbers import MISSING, NumberReader, looks_numeric
-from ewdp_ray.tables.table import Table, cell
+from ewdp_ray.tables.table import UNUSED_SHOWN, Table, cell
 from ewdp_ray.tables.wording import PADDING, listing, quote, tidy
 
 _NAMELESS = re.compile(
     r"|Unnamed: \d+|__index_level_\d+__|__UNNAMED__\d+|\.\.\.\d+|(?i:index|level_0|row\.?names?)"
 )
-_HINT = " If the column describes the products, name it with --attribute, or remove it."
+_NEARLY_A_NUMBER = re.compile(r"#.*|(?i:[-+]?inf(inity)?)|\W*[0-9.,]+\W*")
 
 
 @dataclass
 class Grid:
     """A table read as a matrix. `entries` are the positions of the columns of elasticities.
 
-    `labels` are the rows' own, if they have any. `indexed` says that they merely count the rows.
+    `labels` are the rows' own, if they have any, and `corner` is their heading. `indexed` says that they
+    merely count the rows.
     """
 
     table: Table
     cells: pl.DataFrame
     entries: list[int]
     headings: list[str]
+    corner: str
     labels: list[str] | None
     indexed: bool
     reader: NumberReader
@@ -42,26 +44,24 @@ class Grid:
     def load(cls, table: Table, columns: Columns) -> Self:
         """Read the whole table, and find out which column, if any, labels its rows."""
         cells = _all_cells(table)
-        spare = [at for at in range(len(table.header)) if at not in columns.positions]
+        spare = [at for at in range(len(table.header) - table.constants) if at not in columns.positions]
         nameless = [at for at in spare if _NAMELESS.fullmatch(table.header[at])]
-        entries = [at for at in spare if at not in nameless]
-        headings = [table.header[at] for at in entries]
-        texts = {at: _texts(cells, table, at) for at in [*nameless, *entries[:1]]}
-        indexes = [at for at in nameless if _counts_rows(texts[at])]
-        others = [at for at in nameless if at not in indexes and any(texts[at])]
-        position = columns.roles.get("product")
-        if position is None and others:
-            position = others.pop()
-        elif position is None and entries and _holds_labels(texts[entries[0]], headings[1:]):
-            position, headings = entries.pop(0), headings[1:]
-        for at in others:
-            # What is left of an index after rows were filtered or sorted.
-            if not (all(map(str.isdecimal, texts[at])) and (at < position if position else False)):
-                raise InputError(f"{table.name}: column {at + 1} has values but no heading. Give it one.")
-        indexed = position is None and bool(indexes)
-        position = indexes[0] if indexed else position
+        named = [at for at in spare if not _NAMELESS.fullmatch(table.header[at])]
+        wordy = _columns_of_words(cells, named)
+        position, indexed = columns.roles.get("product"), False
+        if position is None:
+            position, indexed = _label_column(cells, table, nameless, named, wordy)
         labels = None if position is None else _texts(cells, table, position)
-        grid = cls(table, cells, entries, headings, labels, indexed, NumberReader())
+        for at in set(nameless) - {position}:
+            if any(looks_numeric(text) and not text.isdecimal() for text in _texts(cells, table, at)):
+                raise InputError(f"{table.name}: column {at + 1} has values but no heading. Give it one.")
+        # Words under a product's name are bad cells, to be refused. Elsewhere they describe the rows.
+        unused = [at for at in wordy if at != position and table.header[at] not in (labels or ())]
+        entries = [at for at in named if at != position and at not in unused]
+        table.facts["unused_columns"] = [table.header[at] for at in unused][:UNUSED_SHOWN]
+        headings = [table.header[at] for at in entries]
+        corner = "" if position is None else table.header[position]
+        grid = cls(table, cells, entries, headings, corner, labels, indexed, NumberReader())
         if not columns.roles and not indexed and grid._header_is_data():
             grid._take_header_as_data(position)
         return grid
@@ -69,6 +69,10 @@ class Grid:
     def texts(self, position: int) -> list[str]:
         """One column's cells, trimmed."""
         return _texts(self.cells, self.table, position)
+
+    def has_entries(self) -> np.ndarray:
+        """Whether each row has more than a label. Notes below a matrix have not."""
+        return _any_filled(self.cells, self.entries)
 
     def numbers(self, positions: list[int]) -> Floats:
         """Those columns as a (row, column) array, with NaN for blanks."""
@@ -84,7 +88,7 @@ class Grid:
                 return f"{self.table.name}, row {self.cells['row'][at % height]:,}, column {heading}"
 
             joined = pl.concat([columns[positions[index]].alias("cells") for index in indices], rechunk=True)
-            values[indices] = self.reader.read(joined, place, _HINT).to_numpy().reshape(-1, height)
+            values[indices] = self.reader.read(joined, place).to_numpy().reshape(-1, height)
         return values.T
 
     def _header_is_data(self) -> bool:
@@ -127,15 +131,7 @@ def _all_cells(table: Table) -> pl.DataFrame:
         batches.append(without_repeated_header(batch, table, positions).select(*map(cell, positions), "row"))
     cells = pl.concat(batches) if batches else pl.DataFrame()
     if len(cells):
-        filled = np.zeros(len(cells), dtype=bool)
-        for column in cells.drop("row").iter_columns():
-            present = (
-                column.str.strip_chars(PADDING) != "" if column.dtype == pl.String else column.is_not_null()
-            )
-            filled |= present.fill_null(False).to_numpy()
-            if filled.all():
-                break
-        cells = cells.filter(filled)
+        cells = cells.filter(_any_filled(cells, positions[: len(positions) - table.constants]))
     if cells.is_empty():
         raise InputError(f"{table.name} is empty: it has no rows below its header.")
     return cells
@@ -145,16 +141,67 @@ def _texts(cells: pl.DataFrame, table: Table, position: int) -> list[str]:
     return [tidy(text or "") for text in as_text(cells[cell(position)], table, position)]
 
 
-def _counts_rows(texts: list[str]) -> bool:
-    return is_counter(texts) and texts[0].isdecimal()
+def _any_filled(cells: pl.DataFrame, positions: list[int]) -> np.ndarray:
+    """Whether each row has anything in those columns."""
+    filled = np.zeros(len(cells), dtype=bool)
+    for position in positions:
+        column = cells[cell(position)]
+        present = column.str.strip_chars(PADDING) != "" if column.dtype == pl.String else column.is_not_null()
+        filled |= present.fill_null(False).to_numpy()
+        if filled.all():
+            break
+    return filled
+
+
+def _columns_of_words(cells: pl.DataFrame, positions: list[int]) -> list[int]:
+    """The columns with words and no numbers. Spreadsheet errors and numbers with units are not words."""
+
+    def is_word(text: str) -> bool:
+        return text.lower() not in MISSING and not _NEARLY_A_NUMBER.fullmatch(text)
+
+    first_row, columns, found = cells.row(0), cells.get_columns(), []
+    for at in positions:
+        if columns[at].dtype.is_temporal() or columns[at].dtype == pl.Boolean:
+            found.append(at)
+        elif columns[at].dtype in (pl.String, pl.Categorical, pl.Enum) and not looks_numeric(
+            first_row[at] or ""
+        ):
+            texts = [tidy(text) for text in columns[at].drop_nulls().unique()]
+            if any(map(is_word, texts)) and not any(map(looks_numeric, texts)):
+                found.append(at)
+    return found
+
+
+def _label_column(
+    cells: pl.DataFrame, table: Table, nameless: list[int], named: list[int], wordy: list[int]
+) -> tuple[int | None, bool]:
+    """The column that agrees best with the headings, and whether it merely counts the rows."""
+    scores = {}
+    for at in sorted({*nameless, *wordy, *named[:1]}):
+        texts = _texts(cells, table, at)
+        headings = [table.header[other] for other in named if other != at and other not in wordy]
+        if not any(texts) or (at in named and at not in wordy and not _holds_labels(texts, headings)):
+            continue
+        shared = match_labels([text for text in texts if text], headings).shared
+        indexed = at in nameless and is_counter(texts) and texts[0].isdecimal()
+        if indexed and shared < len(texts):
+            shared = 0
+        # With nothing to match, only a leading column can be the labels: a later one holds remarks.
+        if shared or at in nameless or at == named[0]:
+            scores[at, indexed] = (shared, not indexed, at in named, -at)
+    return max(scores, key=scores.__getitem__, default=(None, False))
 
 
 def _holds_labels(texts: list[str], headings: list[str]) -> bool:
     """Whether a first column with a heading of its own labels the rows, or is the first product's."""
     filled = [text for text in texts if text.lower() not in MISSING]
-    if 2 * sum(not looks_numeric(text) for text in filled) > len(filled):
-        return True
-    if not filled or not all(map(str.isdecimal, filled)):
+    if 2 * sum(not looks_numeric(text) or text in headings for text in filled) > len(filled):
+        return not all(map(str.isdecimal, filled)) or _whole_numbers_label(filled, len(texts), headings)
+    if not filled or not all(text.isdecimal() or not looks_numeric(text) for text in filled):
         return False
-    # A column of elasticities that are all whole and not negative is possible only in a toy.
-    return len(texts) != len(headings) + 1 or match_labels(filled, headings).shared >= len(headings)
+    return _whole_numbers_label(filled, len(texts), headings)
+
+
+def _whole_numbers_label(filled: list[str], rows: int, headings: list[str]) -> bool:
+    """Elasticities that are all whole and not negative occur only in a toy, which is then square."""
+    return rows != len(headings) + 1 or match_labels(filled, headings).shared >= len(headings)

@@ -11,11 +11,10 @@ from ewdp_ray.tables.long import VALUE_ROLES, attribute_column, choose_long, lon
 from ewdp_ray.tables.matrix import MATRIX, MATRIX_ROLES, matrix_rows
 from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.pairs import Pairs
-from ewdp_ray.tables.table import Table
+from ewdp_ray.tables.table import UNUSED_SHOWN, Table
 from ewdp_ray.tables.wording import fold, nearest, quote
 
 _NOTES_OF_A_KIND = 5
-_UNUSED_SHOWN = 20
 
 
 class Intake:
@@ -63,16 +62,18 @@ class Intake:
         options = self._options
         columns = find_columns(table, options)
         self._check_named(table, columns)
-        is_long = any(role in columns.roles for role in (*VALUE_ROLES, "competitor"))
-        if options.layout == "long" or (options.layout is None and is_long):
+        if options.layout == "long" or (options.layout is None and _looks_long(columns, options)):
             layout, columns = choose_long(table, columns, options, "own_elasticity" in self._elsewhere.roles)
             batches = long_rows(table, columns, options)
-            self._note_unused(table, columns)
+            used = set(columns.positions)
+            unused = [name for at, name in enumerate(table.header) if name and at not in used]
+            table.facts["unused_columns"] = unused[:UNUSED_SHOWN]
         else:
             layout, columns = MATRIX, find_columns(table, options, MATRIX_ROLES)
             batches = matrix_rows(table, columns, options, "own_elasticity" in self._elsewhere.roles)
         self._check_like_first(table, layout, columns)
         self.pairs.add(table.name, batches)
+        self._note_unused(table, columns, layout)
         for note in table.notes:
             self.note(*note)
         if "layout" not in self.facts:
@@ -118,16 +119,14 @@ class Intake:
                 "Name only files that are parts of one table."
             )
 
-    def _note_unused(self, table: Table, columns: Columns) -> None:
-        used = set(columns.positions)
-        unused = [name for at, name in enumerate(table.header) if name and at not in used]
-        table.facts["unused_columns"] = unused[:_UNUSED_SHOWN]
+    def _note_unused(self, table: Table, columns: Columns, layout: str) -> None:
+        unused = table.facts["unused_columns"]
         for role, loss in (
             ("category", "all products are in one category"),
             ("competitor", "repeated pairs and self pairs cannot be found"),
         ):
             like = nearest(role, unused, 0.75) or next((n for n in unused if role[:-1] in fold(n)), None)
-            if role not in columns.roles and like is not None:
+            if role not in columns.roles and like is not None and (layout, role) != (MATRIX, "competitor"):
                 table.notes.append(
                     (
                         "unused_column",
@@ -135,3 +134,11 @@ class Intake:
                         f"give --column {role}=NAME.",
                     )
                 )
+
+
+def _looks_long(columns: Columns, options: ReadOptions) -> bool:
+    """A lone "elasticity" or "competitor" in the first column is the corner of a matrix."""
+    telling = [role for role in (*VALUE_ROLES, "competitor") if role in columns.roles]
+    if len(telling) != 1 or "product" in columns.roles or telling[0] in options.columns:
+        return bool(telling)
+    return columns.roles[telling[0]] > (columns.roles.get("category") == 0)

@@ -26,6 +26,11 @@ class Match(NamedTuple):
     column_affixes: Affixes = ("", "")
     respelt: Sequence[tuple[str, str]] = ()
 
+    def row_id(self, label: str) -> str:
+        """The id behind a row's label, even if it took no part in the matching."""
+        prefix, suffix = self.row_affixes
+        return self.rows.get(label) or label.removeprefix(prefix).removesuffix(suffix) or label
+
     @property
     def shared(self) -> int:
         """How many products have both a row and a column."""

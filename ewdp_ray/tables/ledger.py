@@ -9,6 +9,8 @@ import polars as pl
 from ewdp_ray.model.arrays import Floats, Ints
 
 REASONS = ("own_missing", "own_not_negative", "own_too_small", "no_competitors")
+# The column of a pooled product's first category. It is null outside pools.
+MEMBER = "member"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The matrix layout, alone or stacked, as rows of pairs."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,15 +13,21 @@ from ewdp_ray.tables.grid import Grid, not_a_matrix
 from ewdp_ray.tables.labels import Match, is_counter, match_labels
 from ewdp_ray.tables.long import attribute_column
 from ewdp_ray.tables.options import ReadOptions
-from ewdp_ray.tables.orientation import check_labelled_orientation, looks_transposed
+from ewdp_ray.tables.orientation import check_labelled_orientation, is_misaligned, looks_transposed
 from ewdp_ray.tables.pairs import DEFAULT_CATEGORY
+from ewdp_ray.tables.suspects import MARGIN
 from ewdp_ray.tables.table import Table
-from ewdp_ray.tables.wording import counted, listing, quote
+from ewdp_ray.tables.wording import counted, fold, listing, quote
 
 MATRIX = "matrix"
 MATRIX_ROLES = ("category", "product", "own_elasticity")
 
-_MARGIN = re.compile(r"(grand |row |column )?(totals?|sum|mean|average|all)", re.IGNORECASE)
+# Columns of numbers that come beside a matrix, and would pass for competitors that have no row.
+_NOT_PRODUCTS = {
+    "all", "const", "constant", "id", "intercept", "market", "marketids", "month", "nobs", "outside",
+    "outsidegood", "period", "price", "prices", "r2", "revenue", "sales", "share", "shares", "store",
+    "storeid", "units", "volume", "week", "year",
+}  # fmt: skip
 
 
 class _Block(NamedTuple):
@@ -75,7 +80,9 @@ def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
     """How rows and columns agree by label; None if they must be paired by position."""
     if grid.labels is None:
         return None
-    labels = [label for label in grid.labels if label]
+    labels = [
+        label for label, filled in zip(grid.labels, grid.has_entries(), strict=True) if label and filled
+    ]
     match = match_labels(labels, grid.headings)
     rows, columns = len(match.rows), len(match.columns)
     if grid.indexed:
@@ -83,7 +90,7 @@ def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
     if 2 * match.shared > (columns if options.transpose else rows) or match.shared == min(rows, columns) > 0:
         if match.shared == min(rows, columns) and 2 * match.shared <= rows and any(match.column_affixes):
             return None  # "P1 ... P90" beside "V1 ... V9": the columns are numbered, not named.
-        check_labelled_orientation(grid.table.name, match, options.transpose)
+        check_labelled_orientation(grid.table.name, match, grid.corner, options.transpose)
         return match
     if is_counter(grid.headings):
         return None
@@ -118,7 +125,7 @@ def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -
         rows = np.array(found)
         used = filled[rows].any(axis=0) if stacked else np.ones(len(every_id), dtype=bool)
         if match and labels:
-            row_ids = [match.rows[labels[row]] for row in found]
+            row_ids = [match.row_id(labels[row]) for row in found]
             # In a stack, a column with no values and no row in a category is padding.
             present = set(row_ids)
             kept = np.flatnonzero(used | np.array([name in present for name in every_id]))
@@ -136,20 +143,32 @@ def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -
 
 
 def _check_block(grid: Grid, block: _Block, part: Floats) -> None:
-    """Totals would pass for a very strong competitor. Real products are called "Total" too."""
+    """Totals or prices would pass for a very strong competitor. Real products are called "Total" too."""
+    if is_misaligned(part, block.row_ids, block.column_ids):
+        raise InputError(
+            f"{grid.table.name}: the own elasticities do not lie where a product's row meets its column. "
+            "Label the rows with the same ids as the columns, or put both in the same order."
+        )
+    rows = set(block.row_ids)
+    for name in block.column_ids:
+        if name not in rows and fold(name) in _NOT_PRODUCTS:
+            raise InputError(
+                f"{grid.table.name}: column {quote(name)} has no row, and does not look like a product. "
+                "Name it with --attribute, or remove it."
+            )
     for ids, others, lines in (
         (block.column_ids, block.row_ids, part.T),
         (block.row_ids, block.column_ids, part),
     ):
         for at, name in enumerate(ids):
-            if not _MARGIN.fullmatch(name):
+            if not MARGIN.match(name) and name != "All":
                 continue
             rest = np.nansum(np.delete(lines, at, axis=0), axis=0)
             sums = [rest, rest / max(1, len(ids) - 1)]
             if name not in others or any(np.allclose(lines[at], total, 0.01, 0.01) for total in sums):
                 raise InputError(
                     f"{grid.table.name}: {quote(name)} looks like a margin of the matrix, not a product. "
-                    "Delete its row or column."
+                    "Delete its row or column or, if it is a product, rename it."
                 )
 
 

@@ -39,14 +39,14 @@ class NumberReader:
         """Whether the cells so far had decimal commas."""
         return "," in self._first_with
 
-    def read(self, cells: pl.Series, place: Place, hint: str = "") -> pl.Series:
+    def read(self, cells: pl.Series, place: Place) -> pl.Series:
         """Finite floats, and nulls for missing cells. `place` says where the cell at a position is."""
         if cells.dtype.is_float() or cells.dtype.is_integer() or cells.dtype == pl.Null:
             numbers = cells.cast(pl.Float64)
         elif cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
             raise InputError(f"{place(0)}: the column holds {cells.dtype}, where one number a cell belongs.")
         else:
-            numbers = self._parse(cells.cast(pl.String), place, hint)
+            numbers = self._parse(cells.cast(pl.String), place)
         if (infinite := numbers.is_infinite()).any():
             at = infinite.arg_true()[0]
             raise InputError(
@@ -54,7 +54,7 @@ class NumberReader:
             )
         return numbers.fill_nan(None)
 
-    def _parse(self, cells: pl.Series, place: Place, hint: str) -> pl.Series:
+    def _parse(self, cells: pl.Series, place: Place) -> pl.Series:
         numbers = cells.cast(pl.Float64, strict=False)
         if "." not in self._first_with:
             self._notice(".", numbers.is_not_null() & cells.str.contains(".", literal=True), cells, place)
@@ -79,7 +79,7 @@ class NumberReader:
             at = text.arg_true()[0]
             raise InputError(
                 f"{odd_place(at)}: {quote(given[at])} is not a number. "
-                f"Correct it, or leave the cell blank if there is no estimate.{hint}"
+                "Correct it, or leave the cell blank if there is no estimate."
             )
         self._notice(".", with_point & ~missing, given, odd_place)
         self._notice(",", with_comma, given, odd_place)

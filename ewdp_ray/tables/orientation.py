@@ -7,16 +7,22 @@ import numpy as np
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.labels import Affixes, Match
-from ewdp_ray.tables.wording import quote
+from ewdp_ray.tables.wording import fold, quote
 
 _PRICE = {"p", "lnp", "logp", "price", "prices", "lnprice", "logprice"}
 _SALES = {"q", "lnq", "logq", "qty", "quantity", "demand", "sales", "units", "volume", "share", "shares"}
+_PRICED = {"competitor", "rival", "priceof", "pricechange"}
 _FEWEST_PRODUCTS = 6
 _VARIANCE_RATIO = 4
 
 
-def check_labelled_orientation(name: str, match: Match, transpose: bool) -> None:
+def check_labelled_orientation(name: str, match: Match, corner: str, transpose: bool) -> None:
     """Refuse a matrix whose labels say "price" on the side that is being read as sales."""
+    if fold(corner) in _PRICED and not transpose:
+        raise InputError(
+            f"{name} looks the wrong way round: its rows are headed {quote(corner)}, but are being read as "
+            "the products whose sales respond. Give --transpose."
+        )
     sales, price = match.row_affixes, match.column_affixes
     if transpose:
         sales, price = price, sales
@@ -37,6 +43,22 @@ def _meaning(affixes: Affixes) -> int:
     """1 for price, -1 for sales, and 0 for neither or both."""
     words = set(re.findall("[a-z]+", " ".join(affixes).lower()))
     return bool(words & _PRICE) - bool(words & _SALES)
+
+
+def is_misaligned(values: Floats, rows: list[str], columns: list[str]) -> bool:
+    """Whether each row's largest entry looks like an own elasticity, yet most lie in another's column."""
+    if not 3 <= len(rows) <= len(columns):
+        return False
+    values = np.nan_to_num(values)
+    largest = np.abs(values).argmax(axis=1)
+    signs = np.sign(values[np.arange(len(rows)), largest])
+    if len(set(largest)) < len(rows) or abs(signs.sum()) < len(rows):
+        return False
+    column_of = {name: at for at, name in enumerate(columns)}
+    diagonal = np.sign([values[at, column_of[row]] for at, row in enumerate(rows) if row in column_of])
+    # Own elasticities differ in sign from most cross elasticities.
+    others = np.sign(values).sum() - signs.sum()
+    return bool(others * signs[0] < 0 and 2 * np.count_nonzero(diagonal != signs[0]) > len(rows))
 
 
 def looks_transposed(values: Floats, products: list[str], competitors: list[str]) -> bool:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.tables.ledger import Ledger
+from ewdp_ray.tables.ledger import MEMBER, Ledger
 from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.wording import listing, quote, suggestion, tidy
 
@@ -25,11 +25,10 @@ def pool(ledger: Ledger, options: ReadOptions, *, partial: bool) -> Ledger:
         _check_same_n(pool_of, listed)
     category = pl.col("category")
     pooled = category.is_in(list(pool_of))
-    # Outside a pool the attribute would say nothing, but a run's categories all have the same attributes.
     products = ledger.products.with_columns(
+        pl.when(pooled).then(category).alias(MEMBER),
         category.replace(pool_of) if pool_of else category,
         product=pl.when(pooled).then(category + " / " + pl.col("product")).otherwise("product"),
-        member=category,
         vector=pl.col("reason").is_null().cum_sum().cast(pl.Int64) - 1,
     ).sort("category", "product")
     twice = products.filter((category == category.shift()) & (pl.col("product") == pl.col("product").shift()))
@@ -37,7 +36,7 @@ def pool(ledger: Ledger, options: ReadOptions, *, partial: bool) -> Ledger:
         raise InputError(f"--pool would give two products the id {quote(twice['product'][0])}. Rename one.")
     order = products.filter(pl.col("reason").is_null())["vector"].to_numpy()
     values = Vectors(ledger.values, ledger.offsets, 0).take(order).values
-    return Ledger(products.drop("vector"), values, ledger.attributes | {_ATTRIBUTE: "member"})
+    return Ledger(products.drop("vector"), values, ledger.attributes | {_ATTRIBUTE: MEMBER})
 
 
 def _members(pools: Mapping[str, Sequence[str]], categories: list[str], partial: bool) -> dict[str, str]:

@@ -16,10 +16,11 @@ from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.pairs import DEFAULT_CATEGORY
 from ewdp_ray.tables.pooling import pool
 from ewdp_ray.tables.signs import check_signs
-from ewdp_ray.tables.summary import summarise
+from ewdp_ray.tables.summary import FEWEST_PRODUCTS, summarise
+from ewdp_ray.tables.suspects import suspect_ids
 from ewdp_ray.tables.tally import KEY, Tally
 from ewdp_ray.tables.threads import in_threads
-from ewdp_ray.tables.wording import counted, listing, quote
+from ewdp_ray.tables.wording import counted
 
 _WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
 
@@ -37,7 +38,8 @@ def read_catalogue(source: Any, options: ReadOptions | None = None, *, partial: 
     if options.pool:
         ledger = pool(ledger, options, partial=partial)
     summary = summarise(ledger, options, intake.pairs.name)
-    _note_suspect_ids(intake, summary)
+    for note in suspect_ids(ledger.products, summary["category"]):
+        intake.note(*note)
     warnings = [(None, *note) for note in intake.notes] + list(category_warnings(ledger, summary, options))
     understood = intake.facts | {
         "signs": options.signs,
@@ -106,32 +108,16 @@ def _described_in(block: pl.DataFrame, described: pl.DataFrame, intake: Intake) 
 
 
 def _check_own(ledger: Ledger, intake: Intake, options: ReadOptions) -> None:
-    if ledger.products["own"].is_not_null().any():
+    own = ledger.products["own"].drop_nulls()
+    # A diagonal of zeros says as little as a blank one.
+    if (own != 0).any() or 0 < len(own) < FEWEST_PRODUCTS:
         return
     fix = "Add an own_elasticity column (--column own_elasticity=NAME), or a second table (--product-table)"
     if intake.facts["layout"] != RELATIVE:
         raise InputError(
             f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. "
             f"{fix}, or a row for each product with itself as the competitor. If the values are "
-            "relative already, give --column eta=NAME."
+            "relative already, give --column eta=NAME, or put -1 on a matrix's diagonal."
         )
     if options.min_own:
         raise InputError(f"--min-own needs own elasticities, and {intake.pairs.name} has only eta. {fix}.")
-
-
-def _note_suspect_ids(intake: Intake, summary: pl.DataFrame) -> None:
-    ids = intake.pairs.ids.texts
-    rounded = ids.filter(ids.str.contains("E+", literal=True))
-    rounded = rounded.filter(rounded.str.contains(r"^[0-9]([.,][0-9]+)?E\+[0-9]{2}$"))
-    if len(rounded):
-        intake.note(
-            "rounded_ids",
-            f"Ids such as {quote(rounded[0])} look like long codes that a spreadsheet has rounded, which can "
-            "merge different products. Export the id columns as text.",
-        )
-    spellings: dict[str, list[str]] = {}
-    for name in summary["category"]:
-        spellings.setdefault(" ".join(name.casefold().split()), []).append(name)
-    for names in spellings.values():
-        if len(names) > 1:
-            intake.note("similar_categories", f"{listing(names)} are spelt differently, so are fitted apart.")

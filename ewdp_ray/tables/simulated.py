@@ -21,7 +21,7 @@ _AISLES = (
 _COMPETITORS = 10
 # Kinds of product as (alpha, beta, lam, w): a few weak rivals, one close rival, and many middling ones.
 # Mostly it is the second kind whose unlisted competitors matter.
-_KINDS = np.array([(0.3, 1.1, 14.0, 0.3), (4.0, 5.0, 1.3, 0.04), (0.35, 1.6, 2.2, 0.72)])
+_KINDS = np.array([(0.3, 1.1, 14.0, 0.3), (4.0, 5.0, 1.3, 0.04), (0.27, 1.6, 2.0, 0.78)])
 _KIND_WEIGHTS = np.array([14.0, 4.0, 10.0])
 _TIERS = pl.Series(["mainstream", "premium", "own label"])
 _BRANDS = pl.Series([f"Brand {letter}" for letter in "ABCDEFGH"])

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 BATCH_ROWS = 250_000
+UNUSED_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Table:
 
     Rows are numbered as the user's editor or spreadsheet numbers them. `facts` and `notes` (kind, message)
     say what reading took for granted; both are complete only when the last batch has been read.
+    The last `constants` columns come from the names of folders.
     """
 
     name: str
@@ -23,6 +25,7 @@ class Table:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[tuple[str, str]] = field(default_factory=list)
     header_row: int = 0
+    constants: int = 0
 
 
 def cell(position: int) -> str:
@@ -48,4 +51,4 @@ def with_constants(table: Table, constants: dict[str, str | None]) -> Table:
             yield batch.with_columns(values)
 
     header = table.header + [name for name, _ in added]
-    return Table(table.name, header, read, table.facts, table.notes, table.header_row)
+    return Table(table.name, header, read, table.facts, table.notes, table.header_row, len(added))

@@ -11,6 +11,7 @@ from ewdp_ray.tables.ledger import REASONS
 from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.pairs import Pairs
 from ewdp_ray.tables.runs import largest_of_runs, run_starts
+from ewdp_ray.tables.suspects import MARGIN
 from ewdp_ray.tables.wording import quote
 
 # One integer for a product and its category, which sorts as their names do.
@@ -37,6 +38,7 @@ class Tally:
         block = block.rechunk().with_columns(
             KEY, *(pl.lit(None, dtype).alias(name) for name, dtype in absent.items() if name not in block)
         )
+        self._check_no_totals(block)
         block = self._without_duplicates(block)
         block = self._with_own_from_self_pairs(block)
         block = self._with_standard_signs(block if block["key"].is_sorted() else block.sort("key"))
@@ -46,6 +48,21 @@ class Tally:
         texts |= dict.fromkeys(self.pairs.attributes, self.pairs.labels)
         named = products.with_columns(d.texts.gather(products[name]).alias(name) for name, d in texts.items())
         return named, values
+
+    def _check_no_totals(self, block: pl.DataFrame) -> None:
+        """A total has one row and no competitor. Real products are called "Total" too, but have more."""
+        if block["competitor"].null_count() == 0:
+            return
+        nameless = block.filter(pl.col("competitor").is_null() & _VALUE.is_not_null())
+        lone = nameless.filter(pl.col("key").is_unique())
+        for row in lone.filter(
+            self.pairs.ids.texts.gather(lone["product"]).str.contains(MARGIN.pattern)
+        ).to_dicts():
+            if (block["key"] == row["key"]).sum() == 1:
+                raise InputError(
+                    f"{self.pairs.place(row['row'])}: {self._product(row)} looks like a summary of other "
+                    "rows. Delete it or, if it is a product, rename it."
+                )
 
     def _without_duplicates(self, block: pl.DataFrame) -> pl.DataFrame:
         named = pl.col("competitor").is_not_null()

@@ -4,13 +4,13 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-# What spreadsheets and web pages leave around a cell: white space, zero-width marks and stray BOMs.
-PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+# What spreadsheets and web pages leave around a cell: white space, zero-width marks, NULs and BOMs.
+PADDING = " \0\t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
 def tidy(text: str) -> str:
-    """The text without padding, and with its accents composed as Windows and Linux store them."""
-    return unicodedata.normalize("NFC", text.strip(PADDING))
+    """The text without padding or no-break spaces, and with its accents composed."""
+    return unicodedata.normalize("NFC", text.strip(PADDING).replace("\u00a0", " "))
 
 
 def fold(name: str) -> str:
