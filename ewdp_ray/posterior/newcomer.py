@@ -23,7 +23,8 @@ from ewdp_ray.sampler.state import Hyper
 
 # Fibonacci lattices, as (points, stride), for each round.
 _ROUNDS = ((55, 34), (55, 34), (55, 34), (233, 144))
-_WIDENING = 1.3
+# The lattice is wider than the mass, so that it reaches the tails.
+_WIDENING = 3.0
 
 
 class Alone(NamedTuple):

@@ -1,0 +1,170 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior import pictures, sample
+from ewdp_ray.posterior.compare import partition_distance
+from ewdp_ray.posterior.competition import expected_entries
+from ewdp_ray.posterior.consensus import consensus
+from ewdp_ray.posterior.draws import PARAMETERS, Posterior
+from ewdp_ray.posterior.summary import TABLES, summarise
+
+ATOMS = [[0.2, 1.5, 4.0, 0.3], [6.0, 11.0, 1.2, 0.02], [1.0, 0.5, 2.0, 0.5]]
+# Product 5 is in the first cluster in 7 draws of 10, in the second in 2, and alone in 1.
+DRAWS = [[0] * 5 + [label] + [1] * 5 for label in [0] * 7 + [1] * 2 + [2]]
+
+
+def frames(result):
+    return {name: pl.DataFrame(getattr(result, name)) for name in TABLES}
+
+
+@pytest.fixture(scope="module")
+def known(by_hand):
+    posterior = by_hand(Vectors.from_lists([[0.1 * (i + 1)] for i in range(11)], 10), DRAWS, ATOMS)
+    return posterior, summarise(posterior, list("abcdefghijk"), {})
+
+
+def test_a_cluster_averages_its_members_atoms_draw_by_draw(known):
+    posterior, tables = known
+    draws = np.mean([posterior.atoms(i)[0] for i in range(6)], axis=0)
+    for k, name in enumerate(PARAMETERS):
+        found = [tables["clusters"][name + suffix][0] for suffix in ("", "_low", "_high")]
+        assert found == pytest.approx([draws[:, k].mean(), *np.quantile(draws[:, k], [0.025, 0.975])])
+    oc, entries = expected_entries(np.array(ATOMS), 10, 10)
+    shares = np.array([57, 2, 1]) / 60
+    assert tables["clusters"]["oc"] == pytest.approx([shares @ oc, oc[1]])
+    assert tables["decay"]["expected"][:10] == pytest.approx(shares @ entries)
+    assert tables["clusters"]["ac"] == pytest.approx([0.35, 0.9])
+    assert tables["categories"]["oc"][0] == pytest.approx((6 * shares @ oc + 5 * oc[1]) / 11)
+    assert tables["categories"]["ac"][0] == pytest.approx(0.6)
+    assert tables["clusters"]["shape"].tolist() == ["falling", "peaked"]
+    assert tables["clusters"]["tail"].tolist() == ["light", "light"]
+
+
+def test_membership_counts_the_draws(known):
+    _, tables = known
+    rows = pl.DataFrame(tables["membership"]).filter(product="f")
+    assert dict(rows.select("cluster", "probability").iter_rows()) == {1: 0.7, 2: 0.2, 0: 0.1}
+    assert tables["products"]["probability"].tolist() == [1] * 5 + [0.7] + [1] * 5
+    assert tables["cluster_counts"]["probability"].tolist() == [0.9, 0.1]
+    assert tables["co_clustering"]["probability"] == pytest.approx([13.5 / 15, 1 / 30, 1 / 30, 1])
+    assert tables["clusters"]["exemplar"] in (["c", "i"], ["d", "i"])
+
+
+def test_the_penalty_sweep_follows_the_lau_green_score(known):
+    penalties = known[1]["penalties"]
+    assert penalties["penalty"] == pytest.approx(np.arange(1, 10) / 10)
+    assert penalties["clusters"][[4, 7]].tolist() == [2, 3]
+    assert penalties["score"][[4, 7]] == pytest.approx([20 * 0.5 + 5 * 0.2, 20 * 0.2])
+
+
+def test_the_credible_ball_holds_95_percent_of_the_draws(snacks):
+    labels, ball = snacks.posterior.labels, snacks.credible_ball
+    found = np.array(
+        [[partition_distance(d, snacks.products["cluster"]).vi for d in chain] for chain in labels]
+    )
+    inside = found <= snacks.categories["ball_radius"][0] + 1e-9
+    assert inside.mean() == pytest.approx(0.95, abs=0.003)
+    assert ball["distance"] == pytest.approx(found[ball["chain"], ball["draw"]])
+    counts = snacks.posterior.n_clusters[inside]
+    assert ball["clusters"][:2].tolist() == [counts.min(), counts.max()]
+
+
+def test_the_run_and_the_function_agree_on_the_consensus(snacks):
+    np.testing.assert_array_equal(snacks.products["cluster"], consensus(snacks.posterior.labels))
+
+
+def test_the_nuts_are_described_and_flagged(snacks):
+    tables = frames(snacks)
+    nuts = tables["clusters"].filter(pl.col("description").str.contains("line nuts")).row(0, named=True)
+    assert nuts["omitted"]
+    assert "probably missing" in nuts["description"]
+    members = snacks.products["cluster"] == nuts["cluster"]
+    row = tables["attributes"].filter(cluster=nuts["cluster"], value="nuts").row(0, named=True)
+    assert row["share"] == pytest.approx(np.mean(snacks.truth.labels[members] == 2))
+    assert row["category_share"] == pytest.approx(np.mean(snacks.truth.labels == 2))
+    assert tables["attributes"].filter(cluster=0, value="(missing)")["count"][0] == snacks.lines.count(None)
+
+
+def test_decay_bands_hold_the_entries_censored_or_not(snacks):
+    decay, entries = snacks.decay, snacks.truth.uncensored[snacks.products["cluster"] == 1]
+    low, high = (decay[side][decay["cluster"] == 1] for side in ("low", "high"))
+    assert ((low <= entries) & (entries <= high)).mean(axis=0) == pytest.approx(0.95, abs=0.035)
+
+
+def test_a_tiny_cluster_is_an_outlier_and_not_a_segment(by_hand):
+    vectors = Vectors.from_lists([[0.3, 0.1]] * 20 + [[900.0]], 10)
+    tables = summarise(by_hand(vectors, [[0] * 20 + [1]], ATOMS), list(map(str, range(21))), {})
+    assert tables["clusters"]["outlier"].tolist() == [False, True]
+    assert tables["clusters"]["description"][1].startswith("An outlier")
+    assert [tables["categories"][name][0] for name in ("clusters", "segments", "outliers")] == [2, 1, 1]
+
+
+def test_a_mean_that_a_few_draws_dominate_is_pointed_out(by_hand):
+    posterior = by_hand(Vectors.from_lists([[0.3]], 10), [[0]] * 100, ATOMS)
+    posterior.cluster_atoms[0] = [10, 0.001, 1, 0.1]
+    tables = summarise(posterior, ["a"], {})
+    assert "heavy_tail" in tables["warnings"]["kind"]
+    assert tables["products"]["oc"][0] < 0.3
+
+
+def test_every_table_follows_an_earlier_numbering(known):
+    numbering = dict.fromkeys("abcde", 7) | dict.fromkeys("ghijk", 3)
+    tables = summarise(known[0], list("abcdefghijk"), {}, numbering=numbering)
+    assert tables["products"]["cluster"].tolist() == [7] * 6 + [3] * 5
+    assert tables["clusters"]["oc"] == pytest.approx(known[1]["clusters"]["oc"][::-1])
+    for table in tables.values():
+        assert set(table.get("cluster", [])) <= {0, 3, 7}
+
+
+@pytest.mark.parametrize(
+    ("vectors", "competitors"),
+    [
+        ([[0.5]], 1),
+        ([[0.5], [0.2], [0.1]], 1),
+        ([[0.2, 0.2]] * 12, 2),
+        ([[4874.0, 0.2], [0.3, 1e-9, 1e-40], [1e-40], [0.4]], 10),
+        ([[3.1, 3.1, 2.9], [0.2], [0.3, 0.1]], 5000),
+    ],
+)
+def test_awkward_categories_give_the_same_columns_and_finite_answers(analyse, snacks, vectors, competitors):
+    tables = frames(analyse(Vectors.from_lists(vectors, competitors), draws=30))
+    assert {name: table.schema for name, table in tables.items()} == {
+        name: table.schema for name, table in frames(snacks).items()
+    }
+    assert np.isfinite(tables["products"].select(pl.col(pl.Float64)).to_numpy()).all()
+    assert np.isfinite(tables["clusters"].select("oc", "ac", "ac_pvalue", *PARAMETERS).to_numpy()).all()
+    assert "unconverged" in tables["warnings"]["kind"]
+
+
+def test_read_only_draws_give_the_same_tables(known):
+    arrays = {name: values.copy() for name, values in known[0].to_arrays().items()}
+    for values in arrays.values():
+        values.flags.writeable = False
+    np.testing.assert_equal(summarise(Posterior.from_arrays(arrays), list("abcdefghijk"), {}), known[1])
+
+
+def test_a_large_category_is_summarised_from_evenly_spaced_draws(snacks, monkeypatch):
+    monkeypatch.setattr(sample, "_MOST_CELLS", 1)
+    taken = sample.Sample.of(snacks.posterior)
+    assert np.bincount(taken.positions // 250).tolist() == [100, 100]
+    atoms = snacks.posterior.atoms(7).reshape(-1, 4)[taken.positions]
+    np.testing.assert_array_equal(taken.atoms[taken.partitions.components[7]], atoms)
+
+
+def test_the_heatmap_is_in_consensus_order(known):
+    products, together = pictures.co_clustering(known[0], [2] * 6 + [1] * 5)
+    assert products.tolist() == [6, 7, 8, 9, 10, 0, 1, 2, 3, 4, 5]
+    assert together[-1].tolist() == [0.2] * 5 + [0.7] * 5 + [1]
+    assert pictures.co_clustering(known[0], [2] * 6 + [1] * 5, most=4)[1].shape == (4, 4)
+    assert {trace.shape for trace in pictures.traces(known[0]).values()} == {(1, 10)}
+
+
+def test_the_manual_explains_every_table_and_column(snacks):
+    named = set(re.findall(r"`(\w+)`", (Path(__file__).parents[2] / "docs" / "results.md").read_text()))
+    columns = {re.sub("_(low|high)$", "", column) for name in TABLES for column in getattr(snacks, name)}
+    assert columns | set(TABLES) <= named
