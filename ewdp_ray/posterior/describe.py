@@ -6,15 +6,19 @@ from typing import Any
 
 from ewdp_ray.posterior.attributes import Hallmark
 
+# Two equal kinds in one cluster give a cohesion of 0.5.
+_BLENDED = 0.6
+
 
 def describe(cluster: Mapping[str, Any], hallmark: Hallmark | None) -> str:
     """Put a row of the `clusters` table into words. An outlier gets only what was observed of it."""
     length = round(cluster["length"])
     strongest = figure(cluster["largest"])
+    about, near = ("", "at") if cluster["size"] == 1 else ("about ", "near")
     if length == 1:
-        rivals = f"one listed competitor, at about {strongest}"
+        rivals = f"{about}one listed competitor, {near} {strongest}"
     else:
-        rivals = f"about {length} listed competitors, the strongest near {strongest}"
+        rivals = f"{about}{length} listed competitors, the strongest {near} {strongest}"
     if cluster["outlier"]:
         who = "An outlier" if cluster["size"] == 1 else f"{cluster['size']:,} outliers"
         return f"{who}, too few to be a segment: {rivals}."
@@ -23,9 +27,11 @@ def describe(cluster: Mapping[str, Any], hallmark: Hallmark | None) -> str:
         pace = "slowly" if decay >= 0.8 else "steadily" if decay >= 0.5 else "fast"
         words += f", fading {pace} (each {decay:.0%} of the one before)"
     if cluster["omitted"]:
-        words += f"; a competitor near {figure(cluster['oc'])} is probably missing."
+        words += f"; the next is predicted near {figure(cluster['oc'])}, which suggests an omission."
     else:
         words += "; unlisted ones are small on average."
+    if cluster["cohesion"] < _BLENDED:
+        words += " A blend of overlapping kinds."
     if hallmark:
         words += (
             f" {hallmark.share:.0%} have {hallmark.attribute} {hallmark.value}, "

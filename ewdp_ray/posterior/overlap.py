@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.posterior.kernels.counting import count_votes
@@ -74,6 +74,12 @@ class Overlap:
         shares = cluster.counts[:, None] / len(cluster.members)
         return self.total_by_draw(cluster, values[cluster.components] * shares)
 
+    def cohesion(self) -> Floats:
+        """For each cluster, the chance that two of its members are in one component; 1 if it has no two."""
+        together = np.array([np.sum(cluster.counts * (cluster.counts - 1.0)) for cluster in self.clusters])
+        pairs = self.sizes * (self.sizes - 1.0) * self.partitions.draws
+        return np.divide(together, pairs, out=np.ones(len(pairs)), where=pairs > 0)
+
     def membership(self) -> Membership:
         """How often each product lies in a component that matches each cluster."""
         width, parts = len(self.clusters) + 1, []
@@ -87,7 +93,7 @@ class Overlap:
         return Membership(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def is_outlier(sizes: Ints) -> np.ndarray:
+def is_outlier(sizes: Ints) -> NDArray[np.bool_]:
     """Which clusters are too small to be segments: under 5 products, or under 0.5% of them.
 
     A cluster with a quarter of the products is a segment, however small its category.

@@ -109,7 +109,8 @@ def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: di
         "share": sizes / len(ids),
         "outlier": is_outlier(sizes),
     }
-    figures, marks = head | profiles.clusters, hallmarks(tables["attributes"])
+    figures = {**head, **profiles.clusters, "cohesion": overlap.cohesion()}
+    marks = hallmarks(tables["attributes"])
     descriptions = [
         describe({name: column[row] for name, column in figures.items()}, marks.get(number))
         for row, number in enumerate(overlap.numbers.tolist())
@@ -117,7 +118,8 @@ def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: di
     return {
         **head,
         "description": descriptions,
-        **profiles.clusters,
+        **figures,
+        "flagged": np.bincount(overlap.positions[tables["products"]["omitted"]], minlength=len(sizes)),
         "probability": np.bincount(overlap.positions, probabilities) / sizes,
         "exemplar": [ids[group[exemplar(vectors.take(group), probabilities[group])]] for group in groups],
     }
@@ -126,12 +128,13 @@ def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: di
 def _category(
     vectors: Vectors, profiles: Profiles, tables: dict[str, Table], radius: float, diagnostics: Diagnostics
 ) -> Table:
-    products, clusters = tables["products"], tables["clusters"]
+    products, clusters, counts = tables["products"], tables["clusters"], tables["cluster_counts"]
     fit_pvalue = cautions.category_pvalues(tables["checks"]).min()
     return {
         "products": len(vectors),
         "competitors": vectors.competitors,
         "clusters": len(clusters["cluster"]),
+        "mean_clusters": counts["clusters"] @ counts["probability"],
         "segments": np.count_nonzero(~clusters["outlier"]),
         "outliers": np.count_nonzero(products["outlier"]),
         **profiles.category,

@@ -58,13 +58,10 @@ def co_clustering(overlap: Overlap) -> Table:
     for row, position in zip(counts, shown, strict=True):
         row[overlap.clusters[position].components] = overlap.clusters[position].counts
     sizes, numbers = overlap.sizes[shown], overlap.numbers[shown]
-    together = np.einsum("ac,bc->ab", counts, counts) / overlap.partitions.draws - np.diag(sizes)
-    pairs = np.outer(sizes, sizes) - np.diag(sizes)
-    return {
-        "cluster": np.repeat(numbers, len(shown)),
-        "other": np.tile(numbers, len(shown)),
-        "probability": np.divide(together, pairs, out=np.ones_like(together), where=pairs > 0).ravel(),
-    }
+    together = np.einsum("ac,bc->ab", counts, counts) / overlap.partitions.draws / np.outer(sizes, sizes)
+    np.fill_diagonal(together, overlap.cohesion()[shown])
+    pairs = {"cluster": np.repeat(numbers, len(shown)), "other": np.tile(numbers, len(shown))}
+    return {**pairs, "probability": together.ravel()}
 
 
 def penalty_sweep(overlap: Overlap, rng: np.random.Generator) -> Table:

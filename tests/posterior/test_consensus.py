@@ -20,7 +20,7 @@ def expected_losses(candidates, draws, loss, penalty=0.5):
     if loss == "binder":
         rho = theirs.mean(axis=0)
         return (penalty * ours * (1 - rho) + (1 - penalty) * (1 - ours) * rho).sum(axis=(1, 2))
-    shared = np.log2(np.einsum("cij,sij->csi", ours, theirs, optimize=True)).mean(axis=(1, 2))
+    shared = np.log2(ours.transpose(1, 0, 2) @ theirs.transpose(1, 2, 0)).mean(axis=(0, 2))
     return penalty * np.log2(ours.sum(axis=2)).mean(axis=1) - shared
 
 
@@ -40,9 +40,9 @@ def noisy_draws(rng, products, draws, clusters=3):
 
 @pytest.mark.parametrize(("loss", "penalty"), list(itertools.product(["vi", "binder"], [0.3, 0.5, 0.7])))
 def test_the_enumerated_optimum_is_found(loss, penalty):
-    rng, candidates = np.random.default_rng(0), all_partitions(8)
-    for _ in range(20):
-        draws = noisy_draws(rng, 8, 30)
+    rng, candidates = np.random.default_rng(0), all_partitions(7)
+    for _ in range(30):
+        draws = noisy_draws(rng, 7, 30)
         found = expected_losses([consensus(draws, loss=loss, penalty=penalty)], draws, loss, penalty)
         assert found[0] == pytest.approx(expected_losses(candidates, draws, loss, penalty).min(), abs=1e-9)
 

@@ -82,7 +82,7 @@ def test_the_nuts_are_described_and_flagged(snacks):
     tables = frames(snacks)
     nuts = tables["clusters"].filter(pl.col("description").str.contains("line nuts")).row(0, named=True)
     assert nuts["omitted"]
-    assert "probably missing" in nuts["description"]
+    assert "suggests an omission" in nuts["description"]
     members = snacks.products["cluster"] == nuts["cluster"]
     row = tables["attributes"].filter(cluster=nuts["cluster"], value="nuts").row(0, named=True)
     assert row["share"] == pytest.approx(np.mean(snacks.truth.labels[members] == 2))
