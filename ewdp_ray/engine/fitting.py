@@ -17,6 +17,7 @@ from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import Chain
 from ewdp_ray.sampler.draws import Draws, join, keep_every, no_draws
 from ewdp_ray.store.archive import DamagedError
+from ewdp_ray.store.background import off_loop
 from ewdp_ray.store.checkpoint import Fit
 from ewdp_ray.store.folder import StorageError
 
@@ -42,8 +43,7 @@ class Fitting:
         self._moved = moved
         self._sampling = job.settings.sampling
         self._seconds_for_a_sweep = _GUESSED_SECONDS_FOR_EACH_ENTRY * len(vectors.values)
-        self._saved_at = time.monotonic()
-        self._unsaved = False
+        self._next_save = time.monotonic() + job.checkpoint_seconds
         self.vectors = vectors
         self.fit = self._restore(progress) or Fit(self._sampling.first_length())
 
@@ -74,9 +74,9 @@ class Fitting:
 
     def save_if_possible(self) -> None:
         """For a run that is stopping. The reason why it stops matters more than a failure here."""
-        if self._unsaved:
+        if self.fit.chains:
             with suppress(StorageError):
-                self._save()
+                self._job.writer.save_checkpoint(self._job.name, self._purpose, self.fit)
 
     async def _reach(self, number: int, pool: Pool, priority: int) -> None:
         fit = self.fit
@@ -92,9 +92,8 @@ class Fitting:
             moved, seconds = await pool.run(segment, kind="chains", priority=priority, threads=threads)
             self._seconds_for_a_sweep = seconds / (moved.sweeps - (chain.sweeps if chain else 0))
             fit.chains[number] = moved if chain is None else _continued(chain, moved)
-            self._unsaved = True
-            if time.monotonic() - self._saved_at >= self._job.checkpoint_seconds:
-                self._save()
+            if time.monotonic() >= self._next_save:
+                await self._save()
             self._moved()
 
     def _segment_sweeps(self) -> int:
@@ -102,9 +101,12 @@ class Fitting:
         allowed = max(_SHORTEST_SEGMENT_SECONDS, self._job.checkpoint_seconds)
         return math.ceil(min(wanted, allowed) / self._seconds_for_a_sweep)
 
-    def _save(self) -> None:
-        self._job.writer.save_checkpoint(self._job.name, self._purpose, self.fit)
-        self._saved_at, self._unsaved = time.monotonic(), False
+    async def _save(self) -> None:
+        """The other chains go on meanwhile, so a copy is saved, and they may not start a second save."""
+        self._next_save = math.inf
+        copy = Fit(self.fit.length, dict(self.fit.chains), list(self.fit.looks))
+        await off_loop(partial(self._job.writer.save_checkpoint, self._job.name, self._purpose, copy))
+        self._next_save = time.monotonic() + self._job.checkpoint_seconds
 
     def _restore(self, progress: Progress) -> Fit | None:
         try:

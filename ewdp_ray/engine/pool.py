@@ -167,7 +167,11 @@ class Pool:
             self.ready = self.ready or time.monotonic()
             self.peak = max(self.peak, len(self.workers))
         except Exception as error:
-            self._failure = EngineError(f"A worker could not start: {error}")
+            cause = (str(error).strip() or repr(error)).splitlines()[-1].rstrip(".")
+            self._failure = EngineError(
+                f"A worker could not start: {cause}. Check that every node has this release of ewdp-ray, "
+                "or use --engine local."
+            )
         self._hiring -= {asyncio.current_task()}
         self._dispatch()
 

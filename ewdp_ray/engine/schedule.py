@@ -12,6 +12,7 @@ from ewdp_ray.engine.job import Job
 from ewdp_ray.engine.pool import Pool
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.posterior import backtest
+from ewdp_ray.store.background import off_loop
 from ewdp_ray.store.folder import StorageError
 from ewdp_ray.store.result import Columns
 from ewdp_ray.store.secrets import redact
@@ -70,7 +71,7 @@ async def _analyse(job: Job, pool: Pool, priority: int, progress: Progress) -> b
             tasks.conclude, category, job.key, settings, own.draws, own.fit.looks, job.numbering(), scores
         )
         result, _ = await pool.run(conclude, kind="summaries", priority=priority)
-        job.writer.save_result(job.name, result)
+        await off_loop(partial(job.writer.save_result, job.name, result))
     except BaseException:
         for fitting in fittings:
             fitting.save_if_possible()

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ewdp_ray.engine.errors import WorkerLostError
+from ewdp_ray import __version__
+from ewdp_ray.engine.errors import EngineError, WorkerLostError
 from ewdp_ray.engine.pool import Result, Worker
 
 
@@ -32,8 +33,10 @@ class ChainActor:
     It keeps nothing between calls and touches no shared file, so any actor can stand in for another.
     """
 
-    def settle(self, environment: Mapping[str, str]) -> tuple[str, bool]:
+    def settle(self, release: str, environment: Mapping[str, str]) -> tuple[str, bool]:
         """Gives the id of the actor's node, and whether that has yet to compile our code."""
+        if release != __version__:
+            raise EngineError(f"its node has ewdp-ray {__version__}, and the driver has {release}")
         # The actor has one CPU. Ray limits OpenMP and BLAS to that, but not polars.
         os.environ.update(environment, POLARS_MAX_THREADS="1")
         # Imports make many objects and no garbage.
@@ -65,7 +68,7 @@ class RayWorker(Worker):
 
         worker = cls(ray.remote(num_cpus=1)(ChainActor).remote())
         try:
-            worker.node, must_compile = await _outcome(worker._actor.settle.remote(environment))
+            worker.node, must_compile = await _outcome(worker._actor.settle.remote(__version__, environment))
             if must_compile:
                 on_compiling()
             await _outcome(worker._actor.prepare.remote())

@@ -12,10 +12,11 @@ import polars as pl
 from ewdp_ray import __version__
 from ewdp_ray.config.settings import Config, Variant
 from ewdp_ray.engine.job import Job
-from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.engine.settings import Settings
 from ewdp_ray.pipeline.previous import open_previous
 from ewdp_ray.posterior.summary import TABLES
+from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import open_folder
 from ewdp_ray.store.run import Run
 from ewdp_ray.store.writer import claim
@@ -64,21 +65,17 @@ class Analysis:
     def begin(self) -> list[Job]:
         """Take over the results that exist already, and give a job for each category that is left."""
         self._writer.begin()
-        for name, entries, usable in self._catalogue.summary["category", "entries", "usable"].iter_rows():
-            label = f"{name} ({self._variant})" if self._variant else name
-            key = self._settings.key(self._catalogue.digest_of(name))
+        rows = self._catalogue.summary["category", "entries", "usable"].rows()
+        for name, _, usable in rows:
             if not usable:
                 self._unfitted[name] = ("skipped", "too few usable products")
-                self._progress.finished(label, "skipped")
-            elif self.previous and (result := self.previous.result(name, key)):
-                if not self._writer.holds(name, key):
-                    self._writer.save_result(name, result)
-                self._carried.add(name)
-                self._progress.finished(label, "carried over")
-            elif self._writer.holds(name, key):
-                self._progress.finished(label, "restored")
+        outcomes = map_ahead(self._take_over, [name for name, _, _ in rows])
+        for (name, entries, _), outcome in zip(rows, outcomes, strict=True):
+            label = f"{name} ({self._variant})" if self._variant else name
+            if outcome is None:
+                self._jobs.append(self._job(name, label, entries))
             else:
-                self._jobs.append(self._job(name, label, entries, key))
+                self._progress.finished(label, outcome)
         return self._jobs
 
     def finish(self, failures: Mapping[Job, str], entries: Mapping[str, Any]) -> Run:
@@ -94,12 +91,27 @@ class Analysis:
         tables = {"excluded": self._excluded(), "warnings": self._catalogue.warnings, "reading": summary}
         return self._writer.finish(roster, tables, **entries)
 
-    def _job(self, name: str, label: str, entries: int, key: str) -> Job:
+    def _take_over(self, name: str) -> Outcome | None:
+        """Why the category needs no sampling, if that is so."""
+        if name in self._unfitted:
+            return "skipped"
+        stored = self._writer.holds(name, self._key(name))
+        if self.previous and (result := self.previous.result(name, self._key(name))):
+            if not stored:
+                self._writer.save_result(name, result)
+            self._carried.add(name)
+            return "carried over"
+        return "restored" if stored else None
+
+    def _key(self, name: str) -> str:
+        return self._settings.key(self._catalogue.digest_of(name))
+
+    def _job(self, name: str, label: str, entries: int) -> Job:
         return Job(
             name=name,
             label=label,
             size=entries,
-            key=key,
+            key=self._key(name),
             category=partial(self._catalogue.category, name),
             numbering=partial(self.previous.numbering, name) if self.previous else lambda: None,
             settings=self._settings,

@@ -69,7 +69,8 @@ class Folder(ABC):
             if verb == "read" and isinstance(error, FileNotFoundError | NotADirectoryError):
                 raise FileNotFoundError(f"{self.location}/{name}") from None
             cause = self._hide(getattr(error, "strerror", None) or str(error)).rstrip(".")
-            full = getattr(error, "errno", None) in _NO_ROOM
+            # By its words, because polars passes on no error number.
+            full = any(os.strerror(number) in cause for number in _NO_ROOM)
             advice = "Free some space" if full else "Check the location and your access to it"
             kept = " Finished categories are kept." if verb == "write" else ""
             # The original error may quote credentials, so it is not chained.

@@ -4,6 +4,8 @@ run.json comes first and says "running". Each category is then committed as one 
 tables, and run.json says "finished".
 """
 
+import tempfile
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -14,8 +16,9 @@ import polars as pl
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.archive import DamagedError
 from ewdp_ray.store.assembly import Assembly
+from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.checkpoint import Fit
-from ewdp_ray.store.folder import PARTIAL, Folder, StorageError
+from ewdp_ray.store.folder import PARTIAL, Folder, LocalFolder, StorageError
 from ewdp_ray.store.lock import Check, locked
 from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
 from ewdp_ray.store.names import file_stem
@@ -27,7 +30,10 @@ _DERIVED = ("report.html", "results.xlsx", "report", "csv")
 
 
 class RunWriter:
-    """A locked folder. Nothing in it changes until `begin`, so that several can be checked first."""
+    """A locked folder. Nothing in it changes until `begin`, so that several can be checked first.
+
+    Different threads may handle different categories.
+    """
 
     def __init__(
         self, folder: Folder, check_lock: Check, info: dict[str, Any], earlier: dict[str, Any]
@@ -37,16 +43,17 @@ class RunWriter:
         self._info = info
         self._earlier = earlier
         self._resumes = self._earlier.get("analysis") == info["analysis"]
-        self._checkpoints: set[str] = set()
+        self._checkpoints: defaultdict[str, set[str]] = defaultdict(set)
         self._results: set[str] = set()
         self._has_new_results = False
 
     def begin(self) -> None:
         """Clear any other analysis away, and mark the folder as holding this one, unfinished."""
-        fresh = {"started": _now(), "mlflow_run_id": None, "tables": []}
+        fresh: dict[str, Any] = {"started": _now(), "mlflow_run_id": None, "tables": []}
         if self._resumes:
             self._info = {**fresh, **self._earlier, **self._info}
-            self._checkpoints = set(self._tidy(CHECKPOINTS))
+            for name in self._tidy(CHECKPOINTS):
+                self._checkpoints[name.partition(".")[0]].add(name)
             self._results = set(self._tidy(DRAWS))
         else:
             self._info = {**fresh, **self._info}
@@ -62,19 +69,18 @@ class RunWriter:
     def save_result(self, category: str, result: CategoryResult) -> None:
         self._write(result_file(category), result.content)
         self._has_new_results = True
-        for name in [name for name in self._checkpoints if name.startswith(f"{file_stem(category)}.")]:
+        for name in self._checkpoints.pop(file_stem(category), ()):
             self.folder.remove(f"{CHECKPOINTS}/{name}")
-            self._checkpoints.remove(name)
 
     def save_checkpoint(self, category: str, purpose: str, fit: Fit) -> None:
         name = _checkpoint_name(category, purpose)
         self._write(f"{CHECKPOINTS}/{name}", fit.to_bytes())
-        self._checkpoints.add(name)
+        self._checkpoints[file_stem(category)].add(name)
 
     def checkpoint(self, category: str, purpose: str) -> Fit | None:
         """The saved fit, if there is one. Raises DamagedError."""
         name = _checkpoint_name(category, purpose)
-        if name not in self._checkpoints:
+        if name not in self._checkpoints.get(file_stem(category), ()):
             return None
         return Fit.from_bytes(self.folder.read(f"{CHECKPOINTS}/{name}"))
 
@@ -82,15 +88,16 @@ class RunWriter:
         """Write the tables: the rows of every done category in `roster`, after any in `tables`."""
         if self._resumes and self._has_new_results:
             self._remove(_DERIVED)
-        with self.folder.explaining("write", "*.parquet"), Assembly(roster, tables) as assembly:
-            for category in roster.filter(status="done")["category"]:
-                assembly.add(self._tables_of(category))
+        scratch = LocalFolder(tempfile.gettempdir())
+        with scratch.explaining("write", "ewdp-tables-*"), Assembly(roster, tables) as assembly:
+            for rows in map_ahead(self._tables_of, roster.filter(status="done")["category"]):
+                assembly.add(rows)
             # Listed before they are written, so that --overwrite knows them to be ours.
             self._write_manifest(tables=assembly.names)
             for name in assembly.names:
                 self._check_lock()
                 self.folder.write(f"{name}.parquet", assembly.parquet(name))
-        if not self._checkpoints:
+        if "failed" not in roster["status"]:
             self.folder.remove(CHECKPOINTS)
         self._write_manifest(status="finished", finished=_now(), **entries)
         return Run(self.folder, read_manifest(self.folder) or {})

@@ -45,9 +45,7 @@ def test_a_full_disk_is_a_clear_error_that_spares_finished_categories(tmp_path, 
     assert not list(tmp_path.rglob("*partial*"))
     progress = Recorder()
     assert_same_results(analyse(table, tmp_path / "run", progress), analyse(table, tmp_path / "whole"))
-    assert [name for name, outcome in progress.outcomes.items() if outcome == "restored"] == [
-        *filler.outcomes
-    ]
+    assert {progress.outcomes[name] for name in filler.outcomes} == {"restored"}
 
 
 @pytest.mark.parametrize(
