@@ -23,9 +23,10 @@ class _Command(TyperCommand):
         for parameter in self.get_params(ctx):
             is_argument = parameter.param_type_name == "argument"
             heading = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None) or "Options"
-            usage, _ = parameter.get_help_record(ctx) or ("", "")
-            row = (usage.split()[0] if is_argument else usage, getattr(parameter, "help", None) or "")
-            groups.setdefault(heading, []).append(row)
+            # Typer's own record converts each default, which takes longer than all the rest.
+            flags = "" if is_argument else ", ".join(sorted(parameter.opts, key=len))
+            usage = f"{flags} {parameter.metavar or ''}".strip() or str(parameter.name).upper()
+            groups.setdefault(heading, []).append((usage, getattr(parameter, "help", None) or ""))
         for heading, rows in groups.items():
             with formatter.section(heading):
                 formatter.write_dl(rows)

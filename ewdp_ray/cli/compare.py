@@ -28,7 +28,7 @@ def compare(
     """
     from ewdp_ray.cli.changes import show_changes
     from ewdp_ray.cli.export import Export
-    from ewdp_ray.cli.terminal import plain, say, warn
+    from ewdp_ray.cli.terminal import plain, say, say_mlflow, warn
     from ewdp_ray.engine.progress import Progress
     from ewdp_ray.pipeline.compare import compare_runs, differing_settings
     from ewdp_ray.store.run import load
@@ -49,12 +49,12 @@ def compare(
         if export is None:
             say("Add --out FILE to save these changes as tables.", "dim")
         else:
-            say(f"Categories: {plain(export.write(changes.categories))}")
-            say(f"Products:   {plain(export.write(changes.products, '-products'))}")
+            say(f"Results: {plain(export.write(changes.categories))}")
+            say(f"         {plain(export.write(changes.products, '-products'))}")
         if config.tracking:
             try:
-                run_id, _ = tracker.submit(Comparison(load(before), load(after), *changes))
+                receipt = tracker.submit(Comparison(load(before), load(after), *changes))
             except TrackingError as error:
                 warn(str(error))
             else:
-                say(f"MLflow:     run {run_id} at {plain(tracker.destination.shown)}")
+                say_mlflow(tracker.destination.shown, receipt.experiment_id)

@@ -1,16 +1,14 @@
 """What the terminal says of a finished run."""
 
 import math
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
 
 from ewdp_ray.cli.changes import headline
-from ewdp_ray.cli.terminal import MOST_ROWS, count, plain, say, say_rest, show_table
+from ewdp_ray.cli.terminal import MOST_ROWS, count, plain, say, say_mlflow, say_rest, show_table
 from ewdp_ray.store.run import Run, folder_of
-from ewdp_ray.tracking.destination import SQLITE
 
 _MOST_LISTED = 5
 _MOST_CLUSTERS = 12
@@ -163,6 +161,7 @@ def _show_sensitivity(runs: Sequence[Run]) -> None:
             row["category"] + ("" if row["converged"] else " (UNCONVERGED)"),
             f"{row['variant']} / {row['other']}",
             f"{row['clusters']} / {row['other_clusters']}",
+            f"{row['mean_clusters']:.1f} / {row['other_mean_clusters']:.1f}",
             f"{row['ari']:.2f}",
             f"{row['flags_agree']:.1%}",
             f"{row['heldout_gain']:+.1f} +- {row['heldout_gain_se']:.1f}",
@@ -171,9 +170,10 @@ def _show_sensitivity(runs: Sequence[Run]) -> None:
     ]
     if rows:
         say()
-        header = ("Category", "Runs", "Clusters", "ARI", "Flags agree", "Held-out gain")
+        header = ("Category", "Runs", "Clusters", "In draws", "ARI", "Flags agree", "Held-out gain")
         show_table(header, rows, title="Agreement between the runs, least first")
         say_rest(len(pairs) - len(rows), "sensitivity.parquet")
+        say("In draws: the posterior mean, with the small clusters that the consensus absorbs.", "dim")
         say("ARI is 1 for equal partitions. A positive gain means that the first run predicts better.", "dim")
 
 
@@ -183,6 +183,4 @@ def _show_places(runs: Sequence[Run]) -> None:
         if folder_of(run).exists("report.html"):
             say(f"Report:  {plain(run.path)}/report.html")
     if runs[0].info["config"]["tracking"] and (place := runs[0].info.get("mlflow")):
-        uri = place["uri"]
-        where = f"mlflow ui --backend-store-uri {shlex.quote(uri)}" if uri.startswith(SQLITE) else uri
-        say(f"MLflow:  {plain(where)}  # experiment {plain(place['experiment'])}")
+        say_mlflow(place["uri"], place["experiment_id"])

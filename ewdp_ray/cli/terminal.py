@@ -1,5 +1,6 @@
 """Writing to the terminal so that users' text stays text: no markup, no control codes, no credentials."""
 
+import shlex
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -54,6 +55,16 @@ def say_rest(number: int, where: str) -> None:
     """Say how many rows were not shown, if any."""
     if number > 0:
         say(f"... and {number:,} more in {where}.", "dim")
+
+
+def say_mlflow(uri: str, experiment_id: str) -> None:
+    """Say how to see an experiment's runs. Without the query, the UI shows its language-model pages."""
+    page = f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    if uri.startswith(("http://", "https://")):
+        say(f"MLflow:  {plain(uri).rstrip('/')}{page}")
+    else:
+        say(f"MLflow:  mlflow ui --backend-store-uri {shlex.quote(plain(uri))}")
+        say(f"         then open http://127.0.0.1:5000{page}")
 
 
 def warn(text: str) -> None:

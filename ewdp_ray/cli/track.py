@@ -20,7 +20,7 @@ def track(
     Use it after a run whose server was down, or one made with --no-tracking. What is already
     logged is left as it is, so the command is safe to repeat.
     """
-    from ewdp_ray.cli.terminal import plain, say
+    from ewdp_ray.cli.terminal import plain, say, say_mlflow
     from ewdp_ray.engine.progress import Progress
     from ewdp_ray.store.folder import open_folder
     from ewdp_ray.store.run import is_finished, load
@@ -38,4 +38,4 @@ def track(
         for run in runs:
             outcome = "Logged" if tracker.log_run(run) else "Already logged"
             say(f"{outcome}: {plain(run.path)} is run {run.info['mlflow_run_id']}")
-    say(f"MLflow: {plain(tracker.destination.shown)}, experiment {plain(tracker.destination.experiment)}")
+    say_mlflow(tracker.destination.shown, runs[0].info["mlflow"]["experiment_id"])

@@ -7,10 +7,13 @@ import polars as pl
 
 from ewdp_ray.posterior.compare import partition_distance, score_difference
 from ewdp_ray.store.run import Run, add_table
+from ewdp_ray.tracking.metrics import categories_of
 
+_SIDE_BY_SIDE = ("clusters", "mean_clusters", "flagged", "oc")
 _SCHEMA = {
     **dict.fromkeys(("category", "variant", "other"), pl.String),
     **dict.fromkeys(("clusters", "other_clusters", "flagged", "other_flagged"), pl.Int64),
+    **dict.fromkeys(("mean_clusters", "other_mean_clusters"), pl.Float64),
     **dict.fromkeys(("vi", "ari", "flags_agree", "cluster_flags_agree", "oc", "other_oc"), pl.Float64),
     **dict.fromkeys(("heldout_gain", "heldout_gain_se"), pl.Float64),
     "converged": pl.Boolean,
@@ -48,7 +51,7 @@ def _fits(run: Run) -> dict[str, _Fit]:
         .sort("category", "product")
         .partition_by("category", as_dict=True)
     )
-    done = run.categories.filter(status="done").iter_rows(named=True)
+    done = categories_of(run).filter(status="done").iter_rows(named=True)
     return {row["category"]: _Fit(run.info["variant"], row, products[row["category"],]) for row in done}
 
 
@@ -59,8 +62,8 @@ def _agreement(own: _Fit, other: _Fit) -> dict[str, Any]:
     return {
         "variant": own.variant,
         "other": other.variant,
-        **{name: own.summary[name] for name in ("clusters", "flagged", "oc")},
-        **{f"other_{name}": other.summary[name] for name in ("clusters", "flagged", "oc")},
+        **{name: own.summary[name] for name in _SIDE_BY_SIDE},
+        **{f"other_{name}": other.summary[name] for name in _SIDE_BY_SIDE},
         "vi": distance.vi,
         "ari": distance.ari,
         "flags_agree": (ours["omitted"] == theirs["omitted"]).mean(),

@@ -38,7 +38,7 @@ def serve() -> None:
             while subject := pickle.load(sys.stdin.buffer):
                 writer = writer or Writer(*connect(destination, Path(scratch)), Path(scratch), pulse=reply)
                 run_id, written = writer.write(record_of(subject), at_once=8 if destination.is_server else 1)
-                reply(run_id=run_id, written=written)
+                reply(run_id=run_id, experiment_id=writer.experiment, written=written)
     except Exception as error:
         reply(error=explain(error, destination))
     finally:

@@ -35,11 +35,10 @@ class Record:
     failed: bool = False
     children: list["Record"] = field(default_factory=list)
     dataset: tuple[str, str, str] | None = None
-    timings: list[Point] = field(default_factory=list)
 
     @cached_property
     def digest(self) -> str:
-        """Changes when the results do, or when a file is added, such as a later report. Not with timings."""
+        """Changes when the results do, or when a file is added, such as a report drawn later."""
         return digest_of(self.metrics, sorted(self.files), [child.digest for child in self.children])
 
 

@@ -21,6 +21,7 @@ _MODEL = ("seed", "epsilon", "loss", "penalty", "chains", "warmup", "draws", "th
 _READING = ("input", "simulate", "signs", "competitors", "top", "min_own", "attributes", "pool", "columns")
 _SHOWN = ("categories", "clusters", "warnings", "backtest", "changes", "product_changes", "sensitivity")
 _AS_METRICS = ("categories", "convergence", "changes", "backtest")
+_CLUSTERS = ("cluster", "size", "oc", "ac", "omitted", "description", "alpha", "beta", "lam", "w", "exemplar")
 _WORKLIST = ("product", "cluster", "probability", "p_omitted", "hidden", "oc", "oc_low", "oc_high", "ac")
 _WORKLIST_ROWS = 200
 
@@ -45,10 +46,12 @@ def _analysis(run: Run) -> Record:
     info, folder = run.info, folder_of(run)
     settings = info["config"]
     tables = {name: run.table(name) for name in (*_SHOWN, "convergence") if name in run.tables}
+    if run.clusters.height:
+        tables["clusters"] = run.clusters.select("category", *_CLUSTERS)
     views, views_tag = as_tables({name: tables[name] for name in _SHOWN if name in tables})
     stored = {MANIFEST, "report.html", "results.xlsx", *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}
-    totals = metrics.totals(run.categories)
+    totals = metrics.totals(metrics.categories_of(run))
     source = settings["input"] or ("simulated" if settings["simulate"] else "frame")
     parent = Record(
         key=_key(run),
@@ -57,7 +60,6 @@ def _analysis(run: Run) -> Record:
         ended=_milliseconds(info["finished"]),
         params=_model_params(settings) | as_texts({key: settings[key] for key in _READING}),
         metrics=as_points(totals) + metrics.of_tables(tables),
-        timings=as_points(info.get("seconds", {}), "seconds/"),
         tags=views_tag
         | as_texts(
             {
@@ -71,7 +73,7 @@ def _analysis(run: Run) -> Record:
             }
         ),
         files=views | files,
-        failed=totals["categories_failed"] > 0,
+        failed=totals["status/failed"] > 0,
         dataset=(as_name(source.rstrip("/").rpartition("/")[2]), info["input_digest"], source),
     )
     return replace(parent, children=_children(run, parent, tables))
@@ -84,7 +86,7 @@ def _children(run: Run, parent: Record, tables: dict[str, pl.DataFrame]) -> list
     parts = {name: table.partition_by("category", as_dict=True) for name, table in tables.items()}
     model, variant = _model_params(run.info["config"]), run.info["variant"]
     children = []
-    for position, row in enumerate(run.categories.iter_rows(named=True)):
+    for position, row in enumerate(metrics.categories_of(run).iter_rows(named=True)):
         name = row["category"]
         own = {table: rows[name,].drop("category") for table, rows in parts.items() if (name,) in rows}
         views, views_tag = as_tables({table: own[table] for table in own if table not in _AS_METRICS})
@@ -136,8 +138,19 @@ def _comparison(comparison: Comparison) -> Record:
 
 def _model_params(settings: dict[str, Any]) -> dict[str, str]:
     prior = dict(settings["prior"])
-    named = {"prior": prior.pop("name")} | {f"prior.{key}": value for key, value in prior.items()}
+    if "clusters" in prior:
+        prior["nu"] = f"about {prior.pop('clusters'):g} clusters"
+    named = {"prior": prior.pop("name")} | {
+        f"prior.{key}": _hyperparameters(key, value) for key, value in prior.items()
+    }
     return as_texts(named | {key: settings[key] for key in _MODEL})
+
+
+def _hyperparameters(name: str, value: Any) -> Any:
+    """The UI would spread a JSON list over four lines."""
+    if not isinstance(value, list):
+        return value
+    return f"{'Beta' if name == 'w' else 'Gamma'}({value[0]:.10g}, {value[1]:.10g})"
 
 
 def _key(run: Run) -> str:
@@ -151,7 +164,7 @@ def _name(run: Run) -> str:
 
 
 def _marked(name: str, totals: dict[str, Any]) -> str:
-    unconverged = totals["categories_unconverged"]
+    unconverged = totals["status/unconverged"]
     return f"{name} ({unconverged:,} unconverged)" if unconverged else name
 
 
@@ -159,8 +172,8 @@ def _description(totals: dict[str, Any]) -> str:
     """The UI reads this as Markdown, so it holds none of the user's text."""
     return (
         "Products that probably have an omitted competitor: **{flagged:,} of {products:,}**. "
-        "Categories: {categories_done:,} fitted ({categories_unconverged:,} of them unconverged), "
-        "{categories_skipped:,} skipped, {categories_failed:,} failed. "
+        "Categories: {status/done:,} fitted ({status/unconverged:,} of them unconverged), "
+        "{status/skipped:,} skipped, {status/failed:,} failed. "
         "`oc` is the expected size of the largest competitor left out, and `ac` the sum of those listed. "
         "The report and the tables are under Artifacts."
     ).format(**totals)

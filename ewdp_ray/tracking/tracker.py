@@ -16,7 +16,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.tracking.destination import OFFLINE, Destination
@@ -31,6 +31,14 @@ _SILENCE_SECONDS = 300
 
 class TrackingError(OSError):
     """MLflow did not take what it was sent. The message holds no credentials."""
+
+
+class Receipt(NamedTuple):
+    """Where something is in MLflow, and whether any of it had to be written."""
+
+    run_id: str
+    experiment_id: str
+    written: bool
 
 
 class Tracker:
@@ -91,14 +99,15 @@ class Tracker:
         from ewdp_ray.store.run import Run, annotate, folder_of
 
         # A fresh view, so that the tables already read are not sent along.
-        run_id, written = self.submit(Run(folder_of(run), run.info))
+        run_id, experiment_id, written = self.submit(Run(folder_of(run), run.info))
         place = {"uri": self.destination.shown, "experiment": self.destination.experiment}
+        place["experiment_id"] = experiment_id
         if (run.info.get("mlflow_run_id"), run.info.get("mlflow")) != (run_id, place):
             annotate(run, mlflow_run_id=run_id, mlflow=place)
         return written
 
-    def submit(self, subject: "Subject") -> tuple[str, bool]:
-        """The id of the subject's MLflow run, and whether anything was written. Raises TrackingError."""
+    def submit(self, subject: "Subject") -> Receipt:
+        """Log a run or a comparison. Raises TrackingError."""
         self._send(subject)
         reply: dict[str, Any] = {}
         while not reply:
@@ -108,7 +117,7 @@ class Tracker:
                 reply = {"error": f"no answer in {_SILENCE_SECONDS} s"}
         if "error" in reply:
             raise TrackingError(f"Could not log to MLflow at {self.destination.shown}: {reply['error']}.")
-        return reply["run_id"], reply["written"]
+        return Receipt(**reply)
 
     def _send(self, message: object) -> None:
         assert self._child.stdin is not None

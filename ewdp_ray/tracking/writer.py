@@ -25,7 +25,7 @@ class Writer:
         self, client: MlflowClient, experiment: str, scratch: Path, pulse: Callable[[], None]
     ) -> None:
         self._client = client
-        self._experiment = experiment
+        self.experiment = experiment
         self._scratch = scratch
         self._pulse = pulse
 
@@ -60,14 +60,14 @@ class Writer:
         runs: list[Run] = []
         token = None
         while True:
-            page = self._client.search_runs([self._experiment], f"tags.`{tag}` = '{value}'", page_token=token)
+            page = self._client.search_runs([self.experiment], f"tags.`{tag}` = '{value}'", page_token=token)
             runs += page
             if not (token := page.token):
                 return runs
 
     def _create(self, record: Record, tags: dict[str, str]) -> Run:
         return self._client.create_run(
-            self._experiment, record.started, {KEY: record.key, **tags}, record.name
+            self.experiment, record.started, {KEY: record.key, **tags}, record.name
         )
 
     def _complete(self, run: Run, record: Record) -> None:
@@ -85,9 +85,7 @@ class Writer:
         self._client.log_batch(
             run_id,
             # A value that comes again with the same time and step is stored once.
-            metrics=[
-                Metric(key, value, record.ended, step) for key, value, step in record.metrics + record.timings
-            ],
+            metrics=[Metric(key, value, record.ended, step) for key, value, step in record.metrics],
             params=[Param(key, value) for key, value in record.params.items() if key not in run.data.params],
             tags=[RunTag(key, value) for key, value in tags.items()],
         )

@@ -53,7 +53,7 @@ def cluster():
         runtime = yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())
         del runtime["pip"]
         Path(home, "runtime.yaml").write_text(yaml.safe_dump(runtime))
-        with serving(head, f"http://127.0.0.1:{port}/api/local_raylet_healthz", env=environment, cwd=home):
+        with serving(head, f"http://127.0.0.1:{port}/api/gcs_healthz", env=environment, cwd=home):
             yield environment | {
                 "RAY_API_SERVER_ADDRESS": f"http://127.0.0.1:{port}",
                 "EWDP_RUNTIME_ENV": f"{home}/runtime.yaml",

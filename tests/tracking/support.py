@@ -26,6 +26,8 @@ def serving(command, health, **options):
                     log.seek(0)
                     raise RuntimeError(log.read().decode())
                 time.sleep(0.2)
+            else:
+                raise TimeoutError(f"{health} never answered.")
             yield
         finally:
             with suppress(psutil.NoSuchProcess):
