@@ -49,14 +49,16 @@ def check(
 
 
 def _print_vectors(catalogue: "Catalogue") -> None:
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        # This is a file for another program, so the locale must not change it.
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
     try:
         for number, frame in enumerate(catalogue.entries()):
             text = frame.write_csv(include_header=number == 0)
             if sys.stdout.isatty():
                 say(text.removesuffix("\n"))
             else:
-                # UTF-8 whatever the locale, because this is a file for another program.
-                sys.stdout.buffer.write(text.encode())
+                sys.stdout.write(text)
         sys.stdout.flush()
     except BrokenPipeError:
         # `| head` has all it wants. Python would fail again when it flushes at exit.
@@ -77,7 +79,7 @@ def _show_understood(catalogue: "Catalogue") -> None:
     }
     form = [text.format(facts[key]) for key, text in details.items() if text and facts.get(key)]
     columns = [role if role == name else f"{role}={name}" for role, name in facts["columns"].items() if name]
-    low, high = catalogue.summary["competitors"].min(), catalogue.summary["competitors"].max()
+    low, high = min(catalogue.summary["competitors"]), max(catalogue.summary["competitors"])
     lines = {
         "Format": ", ".join([facts["format"], *form]),
         "Layout": ", ".join(filter(None, [facts["layout"], facts.get("labels")])),
@@ -87,7 +89,7 @@ def _show_understood(catalogue: "Catalogue") -> None:
         "Attributes": ", ".join(facts["attributes"]),
         "Orientation": facts["orientation"],
         "Signs": f"{facts['signs']}: {MEANINGS[facts['signs']]}",
-        "n": f"{low if low == high else f'{low!s} to {high!s}'!s}, from {facts['competitors']}",
+        "n": f"{low:,}{'' if low == high else f' to {high:,}'}, from {facts['competitors']}",
         "Kept": facts["top"] and f"each product's {facts['top']} largest entries",
     }
     for label, text in lines.items():

@@ -79,9 +79,7 @@ def _parser(lines: Iterable[str], separator: str) -> Any:
 
 def _sample(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
     """The rows that a separator gives, and the line on which each ends."""
-    parser = _parser(
-        ("\n" if line.startswith("# ") and line.count(separator) < 2 else line for line in lines), separator
-    )
+    parser = _parser(("\n" if _is_comment(line, separator) else line for line in lines), separator)
     rows, ends = [], []
     try:
         for row in parser:
@@ -90,6 +88,11 @@ def _sample(lines: list[str], separator: str) -> tuple[list[list[str]], list[int
     except csv.Error:
         pass
     return rows, ends
+
+
+def _is_comment(line: str, separator: str) -> bool:
+    """NumPy puts "# " before a header too, which then has separators in it."""
+    return line.startswith("# ") and (separator == " " or separator not in line)
 
 
 def _fitness(rows: list[list[str]], separator: str, options: ReadOptions) -> tuple[int, int]:

@@ -82,17 +82,16 @@ def _shared_starts(labels: list[str], *, backwards: bool) -> list[str]:
 
     def ends_a_word(label: str, at: int) -> bool:
         inner, outer = label[at : at + 1], label[at - 1]
-        if not inner or inner in _SEPARATORS:
-            return False
         before, after = (inner, outer) if backwards else (outer, inner)
-        return (
-            not outer.isalnum()
-            or before.isdigit() != after.isdigit()
-            or (before.islower() and after.isupper())
-        )
+        changes = before.isdigit() != after.isdigit() or (before.islower() and after.isupper())
+        return not outer.isalnum() or changes
 
     starts = [
-        shared[:at] for at in range(1, len(shared) + 1) if all(ends_a_word(label, at) for label in labels)
+        shared[:at]
+        for at in range(1, len(shared) + 1)
+        # A separator that every label has belongs to the affix, not to the id.
+        if not (at < len(shared) and shared[at] in _SEPARATORS)
+        and all(ends_a_word(label, at) for label in labels)
     ]
     return ["", *starts[:3], *starts[3:][-2:]]
 

@@ -22,7 +22,9 @@ def choose_long(
     """The long layout that a table's columns make, and just the columns that it needs."""
     roles = dict(columns.roles)
     if "product" not in roles:
-        raise no_such_column(table, "product", "Name the product ids with --column product=NAME.")
+        raise no_such_column(
+            table, "product", "Name the ids with --column product=NAME, or give --layout matrix."
+        )
     offered = [role for role in VALUE_ROLES if role in roles]
     if not offered:
         raise no_such_column(

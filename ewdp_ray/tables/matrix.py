@@ -104,6 +104,12 @@ def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
 def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -> Iterator[_Block]:
     stacked = "category" in columns.roles
     categories = grid.texts(columns.roles["category"]) if stacked else [DEFAULT_CATEGORY] * len(values)
+    if stacked and (heading := grid.table.header[columns.roles["category"]]) in categories:
+        raise InputError(
+            f"{grid.table.name}, row {grid.cells['row'][categories.index(heading)]:,} is a second header, "
+            "with other columns. Stack matrices under one header, or give each a file in a folder "
+            "named category=NAME."
+        )
     labels = None if grid.indexed and match is None else grid.labels
     filled = ~np.isnan(values)
     has_numbers = filled.sum(axis=1) > 0

@@ -108,7 +108,7 @@ def _study(name: str, label: str, size: int, rng: np.random.Generator) -> pl.Dat
 
 def _aisle(number: int, size: int, rng: np.random.Generator) -> pl.DataFrame:
     kinds = np.array([0, 1, 2] if rng.random() < 0.6 else [0, rng.integers(1, 3)])
-    atoms = _KINDS[kinds] * rng.lognormal(0, 0.1, (len(kinds), 4)).clip(0.75, 1.3)
+    atoms = _KINDS[kinds] * rng.lognormal(0, 0.1, (len(kinds), 4)).clip(0.8, 1.2)
     labels = rng.choice(len(kinds), size, p=rng.dirichlet(_KIND_WEIGHTS[kinds]))
     own = -np.round(rng.lognormal(0.6, 0.3, size), 4)
     cross = _with_zeros(simulate_vectors(atoms[labels], _COMPETITORS, rng)) * -own[:, None]

@@ -1,0 +1,39 @@
+"""Short ways to read a table and to look at the result."""
+
+import pytest
+
+from ewdp_ray.errors import InputError
+from ewdp_ray.tables.options import ReadOptions
+from ewdp_ray.tables.reader import read_catalogue
+
+RAW = "product,competitor,own_elasticity,cross_elasticity\n"
+LONG = RAW + "A,B,-2,1\nA,C,-2,0.5\nB,A,-4,1\nB,C,-4,0\nC,A,-0.5,0.25\nC,B,-0.5,1.5\n"
+MATRIX = "product,A,B,C\nA,-2,1,0.5\nB,1,-4,0\nC,0.25,1.5,-0.5\n"
+VECTORS = {"A": [0.5, 0.25], "B": [0.25], "C": [3.0, 0.5]}
+
+
+def read(source, **options):
+    return read_catalogue(source, ReadOptions(**options))
+
+
+def vectors(catalogue, name="all"):
+    category = catalogue.category(name)
+    return {product: category.vectors[at].tolist() for at, product in enumerate(category.products)}
+
+
+def excluded(catalogue):
+    return dict(catalogue.excluded.select("product", "reason").rows())
+
+
+def warned(catalogue):
+    """Each kind of warning with its messages. Nearly every table here is too small."""
+    found = catalogue.warnings.group_by("kind").agg("message").rows()
+    return {kind: " ".join(messages) for kind, messages in found if kind != "too_small"}
+
+
+def assert_refused(source, *words, **options):
+    with pytest.raises(InputError) as refusal:
+        read(source, **options)
+    for word in words:
+        assert word in str(refusal.value)
+    return str(refusal.value)
