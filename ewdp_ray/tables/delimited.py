@@ -172,13 +172,17 @@ class _Body:
             lines = lines.str.replace_all('"[^"]*"', "")
         if self.width < 2 or (lines.str.count_matches(self.separator, literal=True) != self.width - 1).any():
             return None
-        batch = pl.read_csv(
-            chunk.encode() if chunk.endswith("\n") else (chunk + "\n").encode(),
-            has_header=False,
-            separator=self.separator,
-            infer_schema=False,
-            columns=sorted(positions),
-        )
+        try:
+            batch = pl.read_csv(
+                (chunk.removesuffix("\n") + "\n").encode(),
+                has_header=False,
+                separator=self.separator,
+                infer_schema=False,
+                columns=sorted(positions),
+            )
+        except (pl.exceptions.PolarsError, OSError):
+            # polars takes a chunk that happens to start with "x^" for compressed data.
+            return None
         batch.columns = [cell(position) for position in sorted(positions)]
         return batch.with_columns(row_numbers(done + 1, len(lines)))
 

@@ -28,7 +28,7 @@ class Grid:
     """A table read as a matrix. `entries` are the positions of the columns of elasticities.
 
     `labels` are the rows' own, if they have any, and `corner` is their heading. `indexed` says that they
-    merely count the rows.
+    merely count the rows, and `headless` that the file has no header, so `headings` are made up.
     """
 
     table: Table
@@ -39,6 +39,7 @@ class Grid:
     labels: list[str] | None
     indexed: bool
     reader: NumberReader
+    headless: bool = False
 
     @classmethod
     def load(cls, table: Table, columns: Columns) -> Self:
@@ -110,6 +111,7 @@ class Grid:
         for at, heading in zip(self.entries, self.headings, strict=True):
             self.table.header[at] = heading
         self.table.facts["header_row"] = None
+        self.headless = True
 
 
 def not_a_matrix(table: Table, cause: str) -> InputError:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ewdp_ray.tables.options import ROLES, ReadOptions
-from ewdp_ray.tables.wording import fold, tidy
+from ewdp_ray.tables.wording import fold
 
 SAMPLE_ROWS = 100
 
@@ -21,13 +21,17 @@ def find_header(rows: Rows, options: ReadOptions) -> int | None:
 
     It is the row that names most roles or, in a matrix, the first that is about as full as any.
     """
-    filled = [sum(1 for text in row if tidy(text)) for row in rows]
+    filled = [sum(map(bool, map(str.strip, row))) for row in rows]
     widest = max(filled, default=0)
     if not widest:
         return None
     # A matrix's header may have a blank corner, and another blank above an index column.
     enough = widest - 2 if widest > 4 else max(widest - 1, min(widest, 2))
-    first_full = next(position for position, count in enumerate(filled) if count >= enough)
+    first_full = next(
+        at
+        for at, row in enumerate(rows)
+        if filled[at] >= enough or (filled[at] == widest - 1 > 0 and not row[0] and widest == len(row))
+    )
     named = [len(roles_named(row, options)) for row in rows[: first_full + 20]]
     if max(named) >= 2:
         return named.index(max(named))

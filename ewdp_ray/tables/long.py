@@ -87,7 +87,7 @@ def attribute_column(options: ReadOptions, name: str) -> str:
 
 def without_repeated_header(batch: pl.DataFrame, table: Table, positions: list[int]) -> pl.DataFrame:
     """Files that were joined end to end have their header again in the middle."""
-    if len(positions) < 2 or any(batch.schema[cell(at)] != pl.String for at in positions):
+    if len(positions) < 2 or any(batch[cell(at)].dtype != pl.String for at in positions):
         return batch
     # Only a first cell is likely to be padded, by the byte-order mark of its file.
     if not (batch[cell(positions[-1])].str.ends_with(table.header[positions[-1]])).any():

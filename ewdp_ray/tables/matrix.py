@@ -12,22 +12,17 @@ from ewdp_ray.tables.columns import Columns
 from ewdp_ray.tables.grid import Grid, not_a_matrix
 from ewdp_ray.tables.labels import Match, is_counter, match_labels
 from ewdp_ray.tables.long import attribute_column
+from ewdp_ray.tables.matrix_checks import check_matrix
 from ewdp_ray.tables.options import ReadOptions
-from ewdp_ray.tables.orientation import check_labelled_orientation, is_misaligned, looks_transposed
+from ewdp_ray.tables.orientation import check_labelled_orientation, looks_transposed
 from ewdp_ray.tables.pairs import DEFAULT_CATEGORY
-from ewdp_ray.tables.suspects import MARGIN
-from ewdp_ray.tables.table import Table
-from ewdp_ray.tables.wording import counted, fold, listing, quote
+from ewdp_ray.tables.table import BATCH_ROWS, Table
+from ewdp_ray.tables.wording import counted, listing, quote
 
 MATRIX = "matrix"
 MATRIX_ROLES = ("category", "product", "own_elasticity")
 
-# Columns of numbers that come beside a matrix, and would pass for competitors that have no row.
-_NOT_PRODUCTS = {
-    "all", "const", "constant", "id", "intercept", "market", "marketids", "month", "nobs", "outside",
-    "outsidegood", "period", "price", "prices", "r2", "revenue", "sales", "share", "shares", "store",
-    "storeid", "units", "volume", "week", "year",
-}  # fmt: skip
+_BLOCKS_IN_A_BATCH = 100
 
 
 class _Block(NamedTuple):
@@ -47,7 +42,8 @@ def matrix_rows(
     grid = Grid.load(table, columns)
     if not grid.entries:
         raise not_a_matrix(table, "it has no columns of competitors")
-    match = _match(grid, options, own_elsewhere or "own_elasticity" in columns.roles)
+    has_own = own_elsewhere or "own_elasticity" in columns.roles
+    match = _match(grid, options, has_own)
     values = grid.numbers(grid.entries)
     facts = {
         attribute_column(options, name): pl.Series(grid.texts(at)) for name, at in columns.attributes.items()
@@ -56,29 +52,37 @@ def matrix_rows(
         facts["own"] = pl.Series(grid.numbers([columns.roles["own_elasticity"]])[:, 0], nan_to_null=True)
     rowless: list[str] = []
     doubtful: list[str] = []
+    row_numbers = grid.cells["row"].to_numpy()
+    waiting: list[pl.DataFrame] = []
     for block in _blocks(grid, columns, match, values):
         part = values[np.ix_(block.rows, block.columns)]
-        _check_block(grid, block, part)
-        numbers = np.broadcast_to(grid.cells["row"].to_numpy()[block.rows, None], part.shape)
+        check_matrix(table.name, block.category, part, block.row_ids, block.column_ids, has_own)
+        numbers = np.broadcast_to(row_numbers[block.rows, None], part.shape)
         products, competitors = block.row_ids, block.column_ids
         if options.transpose:
             part, numbers, products, competitors = part.T, numbers.T, competitors, products
         rowless += sorted(set(competitors) - set(products))
         if looks_transposed(part, products, competitors):
             doubtful.append(block.category)
-        yield _melted(block.category, part, numbers, products, competitors)
+        waiting.append(_melted(block.category, part, numbers, products, competitors))
         if facts:
             rows = {"row": grid.cells["row"], **facts}
             described = pl.DataFrame(rows)[block.rows].with_columns(
                 category=pl.lit(block.category), product=pl.Series(block.row_ids)
             )
-            yield described.filter(pl.col("product").is_in(products))
+            waiting.append(described.filter(pl.col("product").is_in(products)))
+        # A batch has a fixed cost, which a stack of small matrices would pay for each.
+        if len(waiting) >= _BLOCKS_IN_A_BATCH or part.size >= BATCH_ROWS:
+            yield pl.concat(waiting, how="diagonal", rechunk=True)
+            waiting = []
+    if waiting:
+        yield pl.concat(waiting, how="diagonal", rechunk=True)
     _note(grid, match, rowless, doubtful, options)
 
 
 def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
     """How rows and columns agree by label; None if they must be paired by position."""
-    if grid.labels is None:
+    if grid.labels is None or grid.headless:
         return None
     labels = [
         label for label, filled in zip(grid.labels, grid.has_entries(), strict=True) if label and filled
@@ -87,9 +91,12 @@ def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
     rows, columns = len(match.rows), len(match.columns)
     if grid.indexed:
         return match if match.shared == rows and rows <= columns else None
+    # "V1, V2" only number the columns, though products may be numbered too.
+    numbered = is_counter(grid.headings) and all(map(str.isdecimal, match.columns.values()))
+    enough = rows if not any(match.row_affixes) else 1 if options.transpose else rows // 2 + 1
+    if numbered and any(match.column_affixes) and match.shared < enough:
+        return None
     if 2 * match.shared > (columns if options.transpose else rows) or match.shared == min(rows, columns) > 0:
-        if match.shared == min(rows, columns) and 2 * match.shared <= rows and any(match.column_affixes):
-            return None  # "P1 ... P90" beside "V1 ... V9": the columns are numbered, not named.
         check_labelled_orientation(grid.table.name, match, grid.corner, options.transpose)
         return match
     if is_counter(grid.headings):
@@ -148,36 +155,6 @@ def _blocks(grid: Grid, columns: Columns, match: Match | None, values: Floats) -
         yield _Block(category, rows, kept, ids, ids)
 
 
-def _check_block(grid: Grid, block: _Block, part: Floats) -> None:
-    """Totals or prices would pass for a very strong competitor. Real products are called "Total" too."""
-    if is_misaligned(part, block.row_ids, block.column_ids):
-        raise InputError(
-            f"{grid.table.name}: the own elasticities do not lie where a product's row meets its column. "
-            "Label the rows with the same ids as the columns, or put both in the same order."
-        )
-    rows = set(block.row_ids)
-    for name in block.column_ids:
-        if name not in rows and fold(name) in _NOT_PRODUCTS:
-            raise InputError(
-                f"{grid.table.name}: column {quote(name)} has no row, and does not look like a product. "
-                "Name it with --attribute, or remove it."
-            )
-    for ids, others, lines in (
-        (block.column_ids, block.row_ids, part.T),
-        (block.row_ids, block.column_ids, part),
-    ):
-        for at, name in enumerate(ids):
-            if not MARGIN.match(name) and name != "All":
-                continue
-            rest = np.nansum(np.delete(lines, at, axis=0), axis=0)
-            sums = [rest, rest / max(1, len(ids) - 1)]
-            if name not in others or any(np.allclose(lines[at], total, 0.01, 0.01) for total in sums):
-                raise InputError(
-                    f"{grid.table.name}: {quote(name)} looks like a margin of the matrix, not a product. "
-                    "Delete its row or column or, if it is a product, rename it."
-                )
-
-
 def _melted(
     category: str, part: Floats, rows: Ints, products: list[str], competitors: list[str]
 ) -> pl.DataFrame:
@@ -187,11 +164,12 @@ def _melted(
     return pl.DataFrame(
         {
             "row": pl.Series(rows.ravel() if rows.size else np.zeros(part.size), dtype=pl.UInt32),
+            "category": pl.Series([category]).new_from_index(0, part.size),
             "product": pl.Series(products, dtype=pl.String).gather(product),
             "competitor": pl.Series(competitors, dtype=pl.String).gather(competitor),
             "value": pl.Series(part.ravel(), nan_to_null=True),
         }
-    ).with_columns(category=pl.lit(category))
+    )
 
 
 def _note(

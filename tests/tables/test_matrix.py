@@ -30,6 +30,7 @@ def named(*ids):
         ("", "012", "123", "123"),
         ("", "123", ["V1", "V2", "V3"], "123"),
         ("name", "ABC", ["V1", "V2", "V3"], "ABC"),
+        ("product", "234", ["V1", "V2", "V3"], "234"),
         ("sku", ["11", "12", "13"], ["11", "12", "13"], ["11", "12", "13"]),
         ("sku", ["1.1", "1.2", "1.3"], ["1.1", "1.2", "1.3"], ["1.1", "1.2", "1.3"]),
         ("", ["q_A", "q_B", "q_C"], ["p_A", "p_B", "p_C"], "ABC"),
@@ -84,6 +85,8 @@ def test_a_missing_row_still_competes_and_a_missing_column_has_no_own(file):
     catalogue = read(file("product,A,B,C\nA,-2,1,0.5\nB,1,-4,0\n"))
     assert vectors(catalogue) == {"A": [0.5, 0.25], "B": [0.25]}
     assert "'C'" in warned(catalogue)["competitor_only"]
+    flipped = file(",p1 demand\np1 price,-2\np2 price,1\np3 price,0.5\n")
+    assert vectors(read(flipped, transpose=True)) == {"p1": [0.5, 0.25]}
     assert excluded(read(file("product,A,B\nA,-2,1\nB,1,-4\nC,0.25,1.5\n"))) == {"C": "own_missing"}
 
 
@@ -138,6 +141,7 @@ def test_logit_demand_shows_a_transposed_matrix():
         ("product,A,B,Price\nA,-2,1,3.99\nB,1,-4,2.49\n", ["'Price'", "--attribute"]),
         ("product,A,B,\nA,-2,1,0.5\nB,1,-4,0.5\n", ["column 4", "no heading"]),
         ("A,B,C\n-2,1,0.5\n1,-4,0\n", ["2 rows and 3 columns"]),
+        ("category,product,A,B\nx,A,-1,1\nx,B,1,-1\ny,C,-1,1\ny,D,1,-1\n", ["category 'y'", "V1, V2"]),
         ("product,A,B\nX,-2,1\nY,1,-4\n", ["do not match"]),
         ("product,eta1,eta2\n" + "".join(f"P{n},0.5,0.2\n" for n in range(1, 7)), ["6 rows and 2 columns"]),
         ("C,B,A\n0.5,1,-2\n0,-4,1\n-5,1.5,0.25\n", ["own elasticities do not lie"]),

@@ -87,6 +87,10 @@ def test_a_quotation_mark_inside_a_cell_swallows_nothing(file):
     assert vectors(catalogue) == {'12" pizza': [1], '9" pizza': [3], "Tea": [2]}
 
 
+def test_an_id_that_starts_like_compressed_data(file):
+    assert vectors(read(file("product,eta\nx^2,1\n"))) == {"x^2": [1]}
+
+
 def test_short_rows_are_padded_and_reported(file):
     catalogue = read(file(LONG.replace("B,C,-4,0", "B,C,-4")))
     assert vectors(catalogue) == VECTORS
