@@ -7,6 +7,10 @@ With u = beta log(lam x), z = exp(u) and g = log(1 - exp(-z)), a product with l 
 
 `body` and `exposure` hold all the exps and logs, and depend on neither alpha nor w. Their values for all
 products are called a column.
+
+Products are taken a tile at a time, and a tile's entries a rank at a time: every largest entry, then every
+second largest. So each loop runs over neighbouring products and is vectorised, sums included. The factors
+1 - exp(-z) of a product are multiplied together, and one log serves for all of them.
 """
 
 import math
@@ -17,58 +21,73 @@ from numba import prange
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.jit import helper, inline, jit, leaf, threaded
-from ewdp_ray.model.vecmath import exp, exp_remainder, log_with_deficit, reduce_by_log_2
+from ewdp_ray.model.vecmath import exp_reduced, exp_remainder, log_reduced, reduce_by_log_2, reduce_for_log
 from ewdp_ray.model.vectors import Vectors
 
-# Entries in a tile: few enough that its scratch arrays stay in the first-level cache.
-_TILE_ENTRIES = 768
-# Tiles in a block, which is one thread's piece of work.
-_BLOCK_TILES = 16
+# Products in a tile: few enough that its scratch rows stay in the first-level cache.
+_TILE = 296
+# Entries in a block, which is one thread's piece of work.
+_BLOCK = 12_000
+# A factor is at least 0.29, so this many of them cannot underflow.
+_SAFE_FACTORS = 512
+# The scratch rows: four for the entries of the rank in hand, and three for each product's running totals.
+_U, _LINEAR, _POWER, _REST, _LINEAR_SUM, _FACTOR, _FACTOR_DEFICIT = range(7)
 
 
 class Data(NamedTuple):
-    """Vectors as compiled code takes them. `tiles` and `blocks` are the bounds of runs of products."""
+    """Vectors as compiled code takes them.
+
+    `by_rank` is `log_x` with each tile's entries in order of rank. `tiles` and `blocks` are the bounds of
+    runs of products, and block b starts at tile `first_tiles[b]`.
+    """
 
     log_x: Floats
+    by_rank: Floats
     offsets: Ints
     lengths: Floats
     log_sums: Floats
     competitors: float
     tiles: Ints
     blocks: Ints
-    scratch_size: int
+    first_tiles: Ints
     threaded: bool
 
 
 def prepare(vectors: Vectors, threaded: bool = False) -> Data:
-    """Lay vectors out for the kernel, which is quickest when they are sorted by length."""
-    log_x, offsets = np.log(vectors.values), np.array(vectors.offsets, dtype=np.int64)
-    starts = np.searchsorted(offsets, np.arange(0, offsets[-1], _TILE_ENTRIES))
-    tiles = np.unique(np.append(starts, len(vectors)))
-    blocks = np.append(tiles[:-1:_BLOCK_TILES], len(vectors))
+    """Lay vectors out for the kernel. Sort them by length first: a tile ends wherever the length falls."""
+    log_x, offsets, lengths = np.log(vectors.values), np.array(vectors.offsets, np.int64), vectors.lengths
+    falls = np.flatnonzero(np.diff(lengths) < 0) + 1
+    tiles = np.unique(np.concatenate([np.arange(0, len(vectors), _TILE), falls, [len(vectors)]]))
+    block_starts = np.searchsorted(offsets[tiles], np.arange(0, offsets[-1], _BLOCK))
+    first_tiles = np.unique(np.append(block_starts, len(tiles) - 1))
+    ranks = np.arange(len(log_x)) - np.repeat(offsets[:-1], lengths)
+    tile_starts = np.repeat(offsets[tiles[:-1]], np.diff(offsets[tiles]))
     return Data(
         log_x=log_x,
+        by_rank=log_x[np.argsort(tile_starts + ranks, kind="stable")],
         offsets=offsets,
-        lengths=vectors.lengths.astype(np.float64),
+        lengths=lengths.astype(np.float64),
         log_sums=np.add.reduceat(log_x, offsets[:-1]),
         competitors=float(vectors.competitors),
         tiles=tiles,
-        blocks=blocks,
-        scratch_size=int(np.diff(offsets[tiles]).max()),
-        threaded=threaded and len(blocks) > 2,
+        blocks=tiles[first_tiles],
+        first_tiles=first_tiles,
+        threaded=threaded and len(first_tiles) > 2,
     )
 
 
 @inline
 def split_cdf(u: float, z: float) -> tuple[float, float]:
-    """(linear, deficit) such that g = linear + log(1 - deficit), with the deficit from 0 to 0.71.
+    """(linear, deficit) such that g = linear + log(1 - deficit), with the deficit from 0 to 0.71."""
+    power, rest = reduce_by_log_2(-(z if z < 700.0 else 700.0))
+    return _split_reduced(u, power, rest)
 
-    For a small z the CDF is z (1 - z/2 + ...): its leading factor is taken out as u, which cannot underflow.
-    """
-    power, r = reduce_by_log_2(-(z if z < 700.0 else 700.0))
-    curve = r * exp_remainder(r)
-    small = power == 1.0
-    return (u if small else 0.0), (-curve if small else power * (1.0 + (r + r * curve)))
+
+@inline
+def _split_reduced(u: float, power: float, rest: float) -> tuple[float, float]:
+    """For a small z the CDF is z (1 - z/2 + ...). The z is taken out as u, which cannot underflow."""
+    curve, small = rest * exp_remainder(rest), power == 1.0
+    return (u if small else 0.0), (-curve if small else power * ((1.0 + rest) + rest * curve))
 
 
 @helper
@@ -77,14 +96,13 @@ def fill_column(data: Data, beta: float, log_lam: float, body: Floats, exposure:
     if data.threaded:
         _fill_blocks(data, beta, log_lam, body, exposure)
     else:
-        fill_tiles(data, 0, len(data.tiles) - 1, beta, log_lam, body, exposure)
+        fill_tiles(data, np.int64(0), len(data.tiles) - 1, beta, log_lam, body, exposure)
 
 
 @threaded
 def _fill_blocks(data: Data, beta: float, log_lam: float, body: Floats, exposure: Floats) -> None:
     for block in prange(len(data.blocks) - 1):
-        first = np.int64(block) * _BLOCK_TILES
-        fill_tiles(data, first, min(first + _BLOCK_TILES, len(data.tiles) - 1), beta, log_lam, body, exposure)
+        fill_tiles(data, data.first_tiles[block], data.first_tiles[block + 1], beta, log_lam, body, exposure)
 
 
 @jit
@@ -92,56 +110,77 @@ def fill_tiles(
     data: Data, first: int, stop: int, beta: float, log_lam: float, body: Floats, exposure: Floats
 ) -> None:
     """Write `body` and `exposure` for the products of a run of tiles."""
-    entry_terms, product_terms = np.empty((3, data.scratch_size)), np.empty((5, data.scratch_size))
+    scratch = np.empty((7, _TILE))
     for tile in range(first, stop):
         low, high = data.tiles[tile], data.tiles[tile + 1]
-        _transform_entries(data.log_x[data.offsets[low] : data.offsets[high]], beta, log_lam, entry_terms)
-        _gather_products(data.offsets[low : high + 1], entry_terms, product_terms, body[low:high])
-        _finish_products(data, low, beta, log_lam, product_terms, body[low:high], exposure[low:high])
+        _add_ranks(data, low, beta, log_lam, scratch, body[low:high])
+        _take_logs(data, low, beta, log_lam, scratch, body[low:high], exposure[low:high])
 
 
 @leaf
-def _transform_entries(log_x: Floats, beta: float, log_lam: float, entry_terms: Floats) -> None:
-    z, linear, deficit = entry_terms[0], entry_terms[1], entry_terms[2]
-    # Two short loops overlap better in the processor than one with twice the latency.
-    for j in range(len(log_x)):
-        z[j] = exp(beta * (log_lam + log_x[j]))
-    for j in range(len(log_x)):
-        linear[j], deficit[j] = split_cdf(beta * (log_lam + log_x[j]), z[j])
-
-
-@leaf
-def _gather_products(offsets: Ints, entry_terms: Floats, product_terms: Floats, body: Floats) -> None:
-    """Multiply each product's factors 1 - deficit, so that one log will serve for all its entries."""
-    z, linear, deficit = entry_terms[0], entry_terms[1], entry_terms[2]
+def _add_ranks(data: Data, low: int, beta: float, log_lam: float, scratch: Floats, body: Floats) -> None:
+    """Leave -sum z in `body`, the totals of g in `scratch`, and there too each product's last entry."""
+    linear_sum, factor, factor_deficit = scratch[_LINEAR_SUM], scratch[_FACTOR], scratch[_FACTOR_DEFICIT]
     for i in range(len(body)):
-        z_sum, linear_sum, factor, factor_deficit = 0.0, 0.0, 1.0, 0.0
-        # Unsigned, so that indexing need not allow for negative positions.
-        j, last = np.uint64(offsets[i] - offsets[0]), np.uint64(offsets[i + 1] - offsets[0] - 1)
-        while j <= last:
-            z_sum += z[j]
-            linear_sum += linear[j]
-            factor_deficit += factor * deficit[j]
-            factor -= factor * deficit[j]
-            if factor < 1e-300:
-                linear_sum, factor, factor_deficit = linear_sum + math.log(factor), 1.0, 0.0
-            j += np.uint64(1)
-        body[i] = -z_sum
-        product_terms[0, i], product_terms[1, i], product_terms[2, i] = linear_sum, factor, factor_deficit
-        product_terms[3, i], product_terms[4, i] = linear[last], deficit[last]
+        body[i], linear_sum[i], factor[i], factor_deficit[i] = 0.0, 0.0, 1.0, 0.0
+    lengths, start, ended = data.lengths[low:], data.offsets[low], 0
+    for rank in range(int(lengths[len(body) - 1])):
+        while lengths[ended] <= rank:
+            ended += 1
+        _add_rank(data.by_rank[start:], beta, log_lam, scratch, ended, body[ended:])
+        start += len(body) - ended
+        if (rank + 1) % _SAFE_FACTORS == 0:
+            for i in range(ended, len(body)):
+                linear_sum[i] += math.log(factor[i]) if factor[i] < 0.5 else math.log1p(-factor_deficit[i])
+                factor[i], factor_deficit[i] = 1.0, 0.0
 
 
 @leaf
-def _finish_products(
-    data: Data, low: int, beta: float, log_lam: float, product_terms: Floats, body: Floats, exposure: Floats
+def _add_rank(log_x: Floats, beta: float, log_lam: float, scratch: Floats, ended: int, body: Floats) -> None:
+    """Add one entry to each product that has not ended. Short loops overlap best in the processor."""
+    linear, power, rest = scratch[_LINEAR][ended:], scratch[_POWER][ended:], scratch[_REST][ended:]
+    linear_sum, factor = scratch[_LINEAR_SUM][ended:], scratch[_FACTOR][ended:]
+    u, factor_deficit = scratch[_U][ended:], scratch[_FACTOR_DEFICIT][ended:]
+    for i in range(len(body)):
+        u[i] = beta * (log_lam + log_x[i])
+        # Below -60, z is lost beside u. At 710 it is infinite.
+        power[i], rest[i] = reduce_by_log_2(min(max(u[i], -60.0), 710.0))
+    for i in range(len(body)):
+        power[i] *= exp_reduced(rest[i])
+    for i in range(len(body)):
+        z = power[i]
+        body[i] -= z
+        power[i], rest[i] = reduce_by_log_2(-(z if z < 700.0 else 700.0))
+    for i in range(len(body)):
+        linear[i], rest[i] = _split_reduced(u[i], power[i], rest[i])
+    for i in range(len(body)):
+        lost = factor[i] * rest[i]
+        linear_sum[i] += linear[i]
+        factor[i] -= lost
+        factor_deficit[i] += lost
+
+
+@leaf
+def _take_logs(
+    data: Data, low: int, beta: float, log_lam: float, scratch: Floats, body: Floats, exposure: Floats
 ) -> None:
     lengths, log_sums = data.lengths[low:], data.log_sums[low:]
-    g_sum, factor, factor_deficit = product_terms[0], product_terms[1], product_terms[2]
-    last_linear, last_deficit = product_terms[3], product_terms[4]
+    g_sum, g_last, last_factor = scratch[_LINEAR_SUM], scratch[_LINEAR], scratch[_POWER]
     for i in range(len(body)):
-        g_sum[i] += log_with_deficit(factor[i], factor_deficit[i])
+        last_factor[i] = 1.0 - scratch[_REST, i]
+    _add_logs(scratch[_FACTOR], scratch[_FACTOR_DEFICIT], g_sum[: len(body)])
+    _add_logs(last_factor, scratch[_REST], g_last[: len(body)])
     for i in range(len(body)):
-        g_last = last_linear[i] + log_with_deficit(1.0 - last_deficit[i], last_deficit[i])
-        exposure[i] = -(g_sum[i] + (data.competitors - lengths[i]) * g_last)
+        exposure[i] = -(g_sum[i] + (data.competitors - lengths[i]) * g_last[i])
     for i in range(len(body)):
         body[i] += beta * (lengths[i] * log_lam + log_sums[i]) - g_sum[i]
+
+
+@leaf
+def _add_logs(factor: Floats, deficit: Floats, total: Floats) -> None:
+    """Add log(factor) to `total`. `deficit` is 1 - factor, and is overwritten."""
+    for i in range(len(total)):
+        whole, deficit[i] = reduce_for_log(factor[i], deficit[i])
+        total[i] += whole
+    for i in range(len(total)):
+        total[i] += log_reduced(deficit[i])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.model.arrays import Floats
+from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.jit import jit
 from ewdp_ray.model.kernel import Data, fill_tiles, prepare
 from ewdp_ray.model.vectors import Vectors
@@ -28,7 +28,8 @@ def log_likelihood(
 def log_likelihoods(vectors: Vectors, atoms: Floats) -> Floats:
     """log p(x, l) shaped (atom, product), for rows (alpha, beta, lam, w) of `atoms`."""
     result = np.empty((len(atoms), len(vectors)))
-    _fill(prepare(vectors), np.array(atoms, dtype=np.float64, order="C"), result)
+    order = np.argsort(vectors.lengths, kind="stable")
+    _fill(prepare(vectors.take(order)), order, np.array(atoms, dtype=np.float64, order="C"), result)
     result += constants(vectors)
     return result
 
@@ -42,15 +43,14 @@ def constants(vectors: Vectors) -> Floats:
 
 
 @jit
-def _fill(data: Data, atoms: Floats, result: Floats) -> None:
-    exposure = np.empty(len(data.lengths))
+def _fill(data: Data, order: Ints, atoms: Floats, result: Floats) -> None:
+    body, exposure = np.empty(len(order)), np.empty(len(order))
     for k in range(len(atoms)):
         alpha, beta, lam, w = atoms[k, 0], atoms[k, 1], atoms[k, 2], atoms[k, 3]
-        row = result[k]
-        fill_tiles(data, 0, len(data.tiles) - 1, beta, math.log(lam), row, exposure)
+        fill_tiles(data, np.int64(0), len(data.tiles) - 1, beta, math.log(lam), body, exposure)
         log_rate, log_w, log_not_w = math.log(alpha) + math.log(beta), math.log(w), math.log1p(-w)
-        for i in range(len(row)):
+        for i in range(len(order)):
             # A count of zero contributes nothing, even where w is 0 or 1.
             seen, unseen = data.lengths[i] - 1.0, data.competitors - data.lengths[i]
             counted = (seen * log_w if seen > 0 else 0.0) + (unseen * log_not_w if unseen > 0 else 0.0)
-            row[i] += data.lengths[i] * log_rate - alpha * exposure[i] + counted
+            result[k, order[i]] = data.lengths[i] * log_rate + body[i] - alpha * exposure[i] + counted

@@ -1,7 +1,8 @@
 """exp and log as branch-free polynomials.
 
 LLVM cannot vectorise a call to libm, but it can vectorise these once they are inlined. They use
-only IEEE arithmetic and integer operations, so they are right on any CPU, to within 1e-15.
+only IEEE arithmetic and integer operations, so they are right on any CPU: log to 1e-15, and exp to 1e-15
+plus the effect of rounding its argument once more.
 """
 
 import math
@@ -15,9 +16,6 @@ from numpy.polynomial import Chebyshev, Polynomial
 from ewdp_ray.model.jit import inline
 
 LOG_2 = math.log(2.0)
-# log 2 in two parts. The first has 32 bits, so that its product with an exponent is exact.
-_LOG_2_HIGH = 0.6931471803691238
-_LOG_2_LOW = 1.9082149292705877e-10
 # Adding this rounds a float to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 _MANTISSA_BITS = 52
@@ -33,7 +31,7 @@ def _economised(series: list[float], low: float, high: float, terms: int) -> tup
 
 
 # (exp(r) - 1 - r) / r^2 for |r| <= log(2) / 2
-_EXP = _economised([1 / math.factorial(k + 2) for k in range(16)], -LOG_2 / 2, LOG_2 / 2, 10)
+_EXP = _economised([1 / math.factorial(k + 2) for k in range(16)], -LOG_2 / 2, LOG_2 / 2, 9)
 # (atanh(s) / s - 1) / s^2 as a series in s^2, for |s| <= 3 - 2 sqrt(2)
 _ATANH = _economised([1 / (2 * k + 3) for k in range(14)], 0.0, (3 - 2 * math.sqrt(2)) ** 2, 7)
 
@@ -54,46 +52,63 @@ def _from_bits(_context: Any, _bits: Any) -> Any:
 
 @inline
 def reduce_by_log_2(x: float) -> tuple[float, float]:
-    """(2^k, r) such that exp(x) = 2^k exp(r) and |r| <= log(2) / 2, for x from -708 to 709."""
+    """(2^k, r) such that exp(x) = 2^k exp(r) and |r| <= log(2) / 2, for x from -708 to 710."""
     shifted = x * (1 / LOG_2) + _ROUNDER
-    k = shifted - _ROUNDER
-    power = _from_bits((_to_bits(shifted) << _MANTISSA_BITS) + _ONE_BITS)
-    return power, (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
+    return _from_bits((_to_bits(shifted) << _MANTISSA_BITS) + _ONE_BITS), x - (shifted - _ROUNDER) * LOG_2
 
 
 @inline
 def exp_remainder(r: float) -> float:
-    """(exp(r) - 1 - r) / r^2 for a reduced r. Even and odd terms are summed apart, to halve the latency."""
+    """(exp(r) - 1 - r) / r^2 for a reduced r. Terms are summed in pairs (Estrin), to cut the latency."""
     c, square = _EXP, r * r
-    even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
-    odd = c[1] + square * (c[3] + square * (c[5] + square * (c[7] + square * c[9])))
-    return even + r * odd
+    low = (c[0] + c[1] * r) + square * (c[2] + c[3] * r)
+    high = (c[4] + c[5] * r) + square * ((c[6] + c[7] * r) + square * c[8])
+    return low + square * square * high
+
+
+@inline
+def exp_reduced(r: float) -> float:
+    """exp(r) for a reduced r."""
+    return (1.0 + r) + r * r * exp_remainder(r)
 
 
 @inline
 def exp(x: float) -> float:
     """exp(x). It is 0 below -708 and infinite above 709; NaN stays NaN."""
     power, r = reduce_by_log_2(x)
-    value = power * (1.0 + (r + r * r * exp_remainder(r)))
-    value = 0.0 if x < -708.0 else value
+    value = 0.0 if x < -708.0 else power * exp_reduced(r)
     return math.inf if x > 709.0 else value
 
 
 @inline
-def log_with_deficit(x: float, deficit: float) -> float:
-    """log(x) for a positive normal x, given also 1 - x, which keeps its precision where x is near 1."""
+def reduce_for_log(x: float, deficit: float) -> tuple[float, float]:
+    """(k log 2, s) such that log(x) = k log 2 + 2 atanh(s), for a positive normal x.
+
+    `deficit` is 1 - x, which keeps its precision where x is near 1.
+    """
     biased = _to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     exponent_bits = np.int64(np.uint64(biased) >> np.uint64(_MANTISSA_BITS))
     k = _from_bits(exponent_bits + _to_bits(_ROUNDER)) - (_ROUNDER + 1023)
     mantissa = _from_bits((biased & ((1 << _MANTISSA_BITS) - 1)) + _ROOT_HALF_BITS)
     excess = -deficit if k == 0.0 else mantissa - 1.0
-    # log(1 + f) = 2 atanh(s), where s = f / (2 + f)
-    s = excess / (2.0 + excess)
+    return k * LOG_2, excess / (2.0 + excess)
+
+
+@inline
+def log_reduced(s: float) -> float:
+    """2 atanh(s) for a reduced s."""
     c, square = _ATANH, s * s
     fourth = square * square
-    even = c[0] + fourth * (c[2] + fourth * (c[4] + fourth * c[6]))
-    odd = c[1] + fourth * (c[3] + fourth * c[5])
-    return k * LOG_2 + 2.0 * (s + s * square * (even + square * odd))
+    low = (c[0] + c[1] * square) + fourth * (c[2] + c[3] * square)
+    high = (c[4] + c[5] * square) + fourth * c[6]
+    return 2.0 * (s + s * square * (low + fourth * fourth * high))
+
+
+@inline
+def log_with_deficit(x: float, deficit: float) -> float:
+    """log(x) for a positive normal x, given also 1 - x."""
+    whole, s = reduce_for_log(x, deficit)
+    return whole + log_reduced(s)
 
 
 @inline

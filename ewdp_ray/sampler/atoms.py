@@ -11,8 +11,9 @@ from numpy.random import Generator
 
 from ewdp_ray.model.jit import helper
 from ewdp_ray.model.kernel import Data
-from ewdp_ray.sampler.conjugate import add_up, draw_alpha_and_w
-from ewdp_ray.sampler.laplace import draw_near, fit_proposal, log_proposal
+from ewdp_ray.sampler.conjugate import add_up, draw_alpha_and_w, reflect_alpha_and_w
+from ewdp_ray.sampler.laplace import draw_near, fit_proposal, log_proposal, point_at, scores_of
+from ewdp_ray.sampler.overrelax import NEARLY_NORMAL, reflect
 from ewdp_ray.sampler.quadrature import compress
 from ewdp_ray.sampler.state import BETA, LOG_LAM, Hyper, Mixture, count_clusters, place
 from ewdp_ray.sampler.surrogate import (
@@ -28,23 +29,31 @@ from ewdp_ray.sampler.surrogate import (
 _SURROGATE_STEPS = 4
 # Random-walk steps find the way back from tails that the fitted proposal underrates.
 _RANDOM_WALK_SHARE = 0.25
+# A reflection cannot leave such a tail, so some updates explore instead.
+_REFLECTION_SHARE = 0.9
 
 
 @helper
-def update_atoms(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture) -> None:
+def update_atoms(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, overrelaxation: float) -> None:
     clusters = count_clusters(mixture)
     quadrature = compress(data, mixture.labels, clusters)
     for slot in range(clusters):
-        _update_atom(rng, data, surrogate_of(quadrature, slot, hyper), mixture, slot)
+        reflecting = mixture.sizes[slot] >= NEARLY_NORMAL and rng.random() < _REFLECTION_SHARE
+        strength = overrelaxation if reflecting else 0.0
+        _update_atom(rng, data, surrogate_of(quadrature, slot, hyper), mixture, slot, strength)
 
 
 @helper
-def _update_atom(rng: Generator, data: Data, surrogate: Surrogate, mixture: Mixture, slot: int) -> None:
+def _update_atom(
+    rng: Generator, data: Data, surrogate: Surrogate, mixture: Mixture, slot: int, strength: float
+) -> None:
     atom = mixture.atoms[slot]
     old_beta, old_log_lam = atom[BETA], atom[LOG_LAM]
-    totals = add_up(data, mixture, slot, mixture.labels, slot)
+    before = totals = add_up(data, mixture, slot, mixture.labels, slot)
     start = point_of(surrogate, atom)
-    end, surrogate_gain = _explore(rng, surrogate, start)
+    end, surrogate_gain = (
+        _reflect(rng, surrogate, start, strength) if strength else _explore(rng, surrogate, start)
+    )
     if end.log_beta != start.log_beta:
         beta, log_lam = beta_and_log_lam(surrogate, end)
         place(data, mixture, slot, beta, log_lam)
@@ -54,7 +63,24 @@ def _update_atom(rng: Generator, data: Data, surrogate: Surrogate, mixture: Mixt
             totals = proposed
         else:
             place(data, mixture, slot, old_beta, old_log_lam)
-    draw_alpha_and_w(rng, surrogate.hyper, totals, data.competitors, atom)
+    if strength:
+        reflect_alpha_and_w(rng, surrogate.hyper, before, totals, data.competitors, strength, atom)
+    else:
+        draw_alpha_and_w(rng, surrogate.hyper, totals, data.competitors, atom)
+
+
+@helper
+def _reflect(rng: Generator, surrogate: Surrogate, point: Point, strength: float) -> tuple[Point, float]:
+    """Like `_explore`, by one overrelaxed step."""
+    proposal = fit_proposal(surrogate)
+    first, second = scores_of(proposal, point)
+    first, first_correction = reflect(rng, first, strength)
+    second, second_correction = reflect(rng, second, strength)
+    trial = point_at(proposal, proposal.centre, first, second)
+    gain = approximate(surrogate, trial) - approximate(surrogate, point)
+    if math.log(rng.random()) < gain + first_correction + second_correction:
+        return trial, gain
+    return point, 0.0
 
 
 @helper

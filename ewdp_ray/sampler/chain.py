@@ -20,21 +20,23 @@ from ewdp_ray.sampler.draws import Draws, join, keep_every, no_draws
 from ewdp_ray.sampler.schedule import Length
 from ewdp_ray.sampler.start import dispersed_start
 from ewdp_ray.sampler.state import ALPHA, ATOM_WIDTH, BETA, LOG_LAM, LOG_W, Hyper
-from ewdp_ray.sampler.sweep import Plan, Record, run_sweeps
+from ewdp_ray.sampler.sweep import Record, run_sweeps
+from ewdp_ray.sampler.tuning import Plan, Tally, is_tallied, next_plan
 
 # Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
-REVISION = 1
+REVISION = 2
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
 _CALL_ENTRIES = 8_000_000
-_SCALARS = ("log_nu", "generator", "sweeps", "thin", "attempts", "accepted")
+_NO_TALLY = Tally()
+_SCALARS = ("log_nu", "generator", "sweeps", "thin", "tally")
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """All that a chain needs in order to go on, and the draws that it has kept, one in every `thin` sweeps.
 
-    `attempts` and `accepted` count the split-merge moves late in warm-up, which fix their rate after it.
+    `tally` sums up the second half of warm-up, which fixes the moves after it.
     """
 
     labels: Ints
@@ -44,8 +46,7 @@ class Chain:
     draws: Draws
     sweeps: int = 0
     thin: int = 1
-    attempts: int = 0
-    accepted: int = 0
+    tally: Tally = _NO_TALLY
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The chain as plain arrays, which need no pickling."""
@@ -56,7 +57,10 @@ class Chain:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
         draws = Draws(*(arrays[f"draws_{name}"] for name in Draws._fields))
-        return cls(arrays["labels"], arrays["atoms"], draws=draws, **json.loads(str(arrays["scalars"])))
+        scalars = json.loads(str(arrays["scalars"]))
+        return cls(
+            arrays["labels"], arrays["atoms"], draws=draws, tally=Tally(*scalars.pop("tally")), **scalars
+        )
 
 
 class Problem(NamedTuple):
@@ -107,11 +111,14 @@ def advance(
     goal = length.sweeps if sweeps is None else min(length.sweeps, chain.sweeps + sweeps)
     parts = [keep_every(chain.draws, length.thin // chain.thin)]
     while chain.sweeps < goal:
-        plan = _next_plan(chain, length, min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)))
+        plan = next_plan(
+            chain.sweeps,
+            chain.tally,
+            length,
+            min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)),
+        )
         moved = follow(chain, problem, plan)
-        if not length.warmup // 2 <= chain.sweeps < length.warmup:
-            moved = replace(moved, attempts=chain.attempts, accepted=chain.accepted)
-        chain = moved
+        chain = moved if is_tallied(chain.sweeps, length) else replace(moved, tally=chain.tally)
         parts.append(chain.draws)
     return replace(chain, draws=join(*parts), thin=length.thin)
 
@@ -143,8 +150,7 @@ def follow(chain: Chain, problem: Problem, plan: Plan) -> Chain:
         generator=rng.bit_generator.state,
         draws=draws,
         sweeps=chain.sweeps + plan.sweeps,
-        attempts=chain.attempts + outcome.attempts,
-        accepted=chain.accepted + outcome.accepted,
+        tally=Tally(*map(sum, zip(chain.tally, outcome.tally, strict=True))),
     )
 
 
@@ -152,16 +158,6 @@ def compile_sampler() -> None:
     """Compile the sampler, or load it from the cache."""
     vectors, prior = Vectors.from_lists([[1.0], [2.0]], 2), Prior()
     advance(start_chain(vectors, prior, seed=0, category="", number=0), vectors, prior, Length(0, 1, 1))
-
-
-def _next_plan(chain: Chain, length: Length, most: int) -> Plan:
-    """The next sweeps, up to the end of the half of warm-up that the chain is in."""
-    for boundary in (length.warmup // 2, length.warmup):
-        if chain.sweeps < boundary:
-            sweeps = min(most, boundary - chain.sweeps)
-            return Plan(sweeps, sweeps, 1, 0.25, True)
-    first_kept = (length.warmup - chain.sweeps - 1) % length.thin
-    return Plan(most, first_kept, length.thin, 0.1, True)
 
 
 def _natural(atoms: Floats) -> Floats:

@@ -13,6 +13,7 @@ from numpy.random import Generator
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.jit import helper, leaf, summing
 from ewdp_ray.model.kernel import Data
+from ewdp_ray.sampler.overrelax import NEARLY_NORMAL, reflect_gamma, reflect_logit
 from ewdp_ray.sampler.state import ALPHA, LOG_NOT_W, LOG_W, Hyper, Mixture
 
 
@@ -63,6 +64,30 @@ def draw_alpha_and_w(rng: Generator, hyper: Hyper, totals: Totals, competitors: 
         hyper.alpha_rate + totals.exposure
     )
     a, b = _w_posterior(hyper, totals.products, totals.entries, competitors)
+    _draw_w(rng, a, b, atom)
+
+
+@helper
+def reflect_alpha_and_w(
+    rng: Generator, hyper: Hyper, old: Totals, new: Totals, competitors: float, strength: float, atom: Floats
+) -> None:
+    """Overrelax both, after (beta, lam) has moved and changed the totals from `old` to `new`.
+
+    alpha times its rate is independent of (beta, lam), so that product is what carries over.
+    """
+    unit_alpha = atom[ALPHA] * (hyper.alpha_rate + old.exposure)
+    unit_alpha = reflect_gamma(rng, unit_alpha, hyper.alpha_shape + new.entries, strength)
+    atom[ALPHA] = unit_alpha / (hyper.alpha_rate + new.exposure)
+    a, b = _w_posterior(hyper, new.products, new.entries, competitors)
+    if min(a, b) < NEARLY_NORMAL:
+        _draw_w(rng, a, b, atom)
+    else:
+        logit = reflect_logit(rng, atom[LOG_W] - atom[LOG_NOT_W], a, b, strength)
+        atom[LOG_W], atom[LOG_NOT_W] = -np.logaddexp(0.0, -logit), -np.logaddexp(0.0, logit)
+
+
+@helper
+def _draw_w(rng: Generator, a: float, b: float, atom: Floats) -> None:
     log_seen, log_unseen = draw_log_gamma(rng, a), draw_log_gamma(rng, b)
     log_both = np.logaddexp(log_seen, log_unseen)
     atom[LOG_W], atom[LOG_NOT_W] = log_seen - log_both, log_unseen - log_both

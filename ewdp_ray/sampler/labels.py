@@ -42,14 +42,16 @@ _SAFE_LOW, _SAFE_HIGH = 1e-200, 1e200
 
 
 @helper
-def update_labels(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, log_nu: float) -> Mixture:
-    """One pass over the products. The auxiliary sits in the first free slot."""
+def update_labels(
+    rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, log_nu: float
+) -> tuple[Mixture, int]:
+    """One pass over the products, and how many it moved. The auxiliary sits in the first free slot."""
     products = len(mixture.labels)
     uniforms = rng.random(products)
     mixture = with_free_slots(mixture, np.int64(1))
     clusters = count_clusters(mixture)
     weights = weigh_clusters(data, hyper, mixture, clusters, log_nu)
-    i, needs_auxiliary = np.int64(0), True
+    i, needs_auxiliary, changes = np.int64(0), True, 0
     while i < products:
         if needs_auxiliary:
             beta = math.exp(draw_log_gamma(rng, hyper.beta_shape)) / hyper.beta_rate
@@ -57,7 +59,10 @@ def update_labels(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, lo
                 data, mixture, clusters, beta, draw_log_gamma(rng, hyper.lam_shape) - math.log(hyper.lam_rate)
             )
         weigh_newcomer(data, hyper, mixture, clusters, weights, i)
-        i, target = _reassign(data, hyper, mixture, clusters, weights, uniforms, i, np.empty(clusters + 1))
+        i, target, moved = _reassign(
+            data, hyper, mixture, clusters, weights, uniforms, i, np.empty(clusters + 1)
+        )
+        changes += moved
         if i == products:
             break
         source, needs_auxiliary = mixture.labels[i], target == clusters
@@ -75,7 +80,7 @@ def update_labels(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, lo
             clusters -= 1
             _retire(mixture, weights, source, clusters)
         i += 1
-    return mixture
+    return mixture, changes
 
 
 @leaf
@@ -88,12 +93,12 @@ def _reassign(
     uniforms: Floats,
     first: int,
     row: Floats,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Move products, from `first` on, up to one whose move would open or close a cluster.
 
-    Returns that product and the slot that it chose, or the number of products if there is none.
+    Returns that product (or the number of products), the slot that it chose, and how many moved.
     """
-    labels, sizes, values = mixture.labels, mixture.sizes, weights.values
+    labels, sizes, values, moved = mixture.labels, mixture.sizes, weights.values, 0
     for i in range(first, len(labels)):
         own = labels[i]
         sizes[own] -= 1
@@ -104,12 +109,13 @@ def _reassign(
         if sizes[own] == 0 or not _SAFE_LOW < total < _SAFE_HIGH:
             total = _fill_row_from_logs(data, hyper, mixture, weights, i, row)
         target = _choose(row, total, own, uniforms[i])
+        moved += target != own
         if target != own and (target == clusters or sizes[own] == 0):
             sizes[own] += 1
-            return i, target
+            return i, target, moved
         labels[i] = target
         sizes[target] += 1
-    return len(labels), 0
+    return len(labels), 0, moved
 
 
 @inline

@@ -47,7 +47,9 @@ def fit_proposal(surrogate: Surrogate) -> Proposal:
             proposal, step = _newton(here, point)
         else:
             reach /= 3.0
-    return proposal
+    share = 1.0 / max(1.0, abs(step.log_beta), abs(step.peak) / 2.0)
+    centre = Point(point.log_beta + share * step.log_beta, point.peak + share * step.peak)
+    return Proposal(centre, proposal.bb, proposal.pb, proposal.pp)
 
 
 @helper
@@ -55,16 +57,28 @@ def draw_near(rng: Generator, proposal: Proposal, centre: Point) -> Point:
     """Draw from the proposal, moved to `centre`."""
     radius = math.sqrt(_DEGREES * ((1.0 - rng.random()) ** (-2.0 / _DEGREES) - 1.0))
     angle = 2.0 * math.pi * rng.random()
-    first, second = radius * math.cos(angle), radius * math.sin(angle)
-    peak = centre.peak + proposal.pb * first + proposal.pp * second
-    return Point(centre.log_beta + proposal.bb * first, peak)
+    return point_at(proposal, centre, radius * math.cos(angle), radius * math.sin(angle))
+
+
+@inline
+def scores_of(proposal: Proposal, point: Point) -> tuple[float, float]:
+    """A point's two standard scores."""
+    first = (point.log_beta - proposal.centre.log_beta) / proposal.bb
+    return first, (point.peak - proposal.centre.peak - proposal.pb * first) / proposal.pp
+
+
+@inline
+def point_at(proposal: Proposal, centre: Point, first: float, second: float) -> Point:
+    """The point that has these standard scores about `centre`."""
+    return Point(
+        centre.log_beta + proposal.bb * first, centre.peak + proposal.pb * first + proposal.pp * second
+    )
 
 
 @leaf
 def log_proposal(proposal: Proposal, point: Point) -> float:
     """The proposal's log density."""
-    first = (point.log_beta - proposal.centre.log_beta) / proposal.bb
-    second = (point.peak - proposal.centre.peak - proposal.pb * first) / proposal.pp
+    first, second = scores_of(proposal, point)
     spread = math.log(1.0 + (first * first + second * second) / _DEGREES)
     return -math.log(2.0 * math.pi * proposal.bb * proposal.pp) - (_DEGREES / 2.0 + 1.0) * spread
 

@@ -21,6 +21,9 @@ from ewdp_ray.sampler.surrogate import beta_and_log_lam, surrogate_of
 from ewdp_ray.sampler.weights import fill_log_likelihood
 
 _ROUNDS = 3
+# Atoms fitted to a handful of products are too sure of them, and would make some divisions all but
+# impossible to undo. So the odds of m products are capped at random, with chance this / (2 this + m).
+_HANDFUL = 6
 
 
 @helper
@@ -32,24 +35,49 @@ def launch(
     `union` is 0 for the products to divide and -1 for the rest. Two free slots are overwritten.
     """
     free = count_clusters(mixture)
-    sides, log_odds, other = union.copy(), np.empty(len(union)), np.empty(len(union))
-    _divide_by_distance(rng, data, sides, anchors)
+    sides, log_odds = np.empty(len(union), np.int64), np.empty(len(union))
+    _divide_by_distance(rng, data, union, sides, anchors)
+    members = 0.0
     for done in range(_ROUNDS):
         if done:
             draw_sides(rng, log_odds, sides, anchors)
         quadrature = compress(data, sides, np.int64(2))
-        size_ratio = 0.0
+        size_ratio, members = 0.0, 0.0
         for side in range(2):
             surrogate = surrogate_of(quadrature, side, hyper)
             beta, log_lam = beta_and_log_lam(surrogate, fit_proposal(surrogate).centre)
             place(data, mixture, free + side, beta, log_lam)
             totals = add_up(data, mixture, free + side, sides, side)
             expect_alpha_and_w(hyper, totals, data.competitors, mixture.atoms[free + side])
-            fill_log_likelihood(data, mixture, free + side, np.int64(0), log_odds if side else other)
-            size_ratio = math.log(totals.products) - size_ratio
-        for i in range(len(sides)):
-            log_odds[i] += size_ratio - other[i]
+            size_ratio, members = math.log(totals.products) - size_ratio, members + totals.products
+        _fill_log_odds(data, mixture, (free, free + 1), size_ratio, log_odds)
+    if rng.random() * (2 * _HANDFUL + members) < _HANDFUL:
+        cap = 3.0 * rng.random()
+        for i in range(len(log_odds)):
+            log_odds[i] = min(max(log_odds[i], -cap), cap)
     return log_odds
+
+
+@helper
+def log_chance_as_divided(data: Data, mixture: Mixture, slots: tuple[int, int], sides: Ints) -> float:
+    """The log probability that two clusters' own atoms and sizes divide their members as they stand."""
+    log_odds, no_anchors = np.empty(len(sides)), (len(sides), len(sides))
+    _fill_log_odds(
+        data, mixture, slots, math.log(mixture.sizes[slots[1]] / mixture.sizes[slots[0]]), log_odds
+    )
+    return log_chance_of_sides(log_odds, sides, no_anchors)
+
+
+@helper
+def _fill_log_odds(
+    data: Data, mixture: Mixture, slots: tuple[int, int], prior_odds: float, result: Floats
+) -> None:
+    """Write each product's log odds of the second slot's atom against the first's, from prior log odds."""
+    first = np.empty(len(result))
+    fill_log_likelihood(data, mixture, slots[0], np.int64(0), first)
+    fill_log_likelihood(data, mixture, slots[1], np.int64(0), result)
+    for i in range(len(result)):
+        result[i] += prior_odds - first[i]
 
 
 @helper
@@ -75,7 +103,9 @@ def log_chance_of_sides(log_odds: Floats, sides: Ints, anchors: tuple[int, int])
 
 
 @helper
-def _divide_by_distance(rng: Generator, data: Data, sides: Ints, anchors: tuple[int, int]) -> None:
+def _divide_by_distance(
+    rng: Generator, data: Data, union: Ints, sides: Ints, anchors: tuple[int, int]
+) -> None:
     """Start each product with the nearer anchor, under a random metric that often favours the first."""
     scales = (
         rng.random() ** 2,
@@ -85,7 +115,7 @@ def _divide_by_distance(rng: Generator, data: Data, sides: Ints, anchors: tuple[
     handicap = math.exp(max(0.0, 6.0 * rng.random() - 3.0))
     for i in range(len(sides)):
         nearer = handicap * _distance(data, i, anchors[1], scales) < _distance(data, i, anchors[0], scales)
-        sides[i] = int(nearer) if sides[i] >= 0 else -1
+        sides[i] = int(nearer) if union[i] >= 0 else -1
     sides[anchors[0]], sides[anchors[1]] = 0, 1
 
 

@@ -12,7 +12,9 @@ from ewdp_ray.sampler.atoms import update_atoms
 from ewdp_ray.sampler.concentration import draw_log_nu
 from ewdp_ray.sampler.conjugate import add_up
 from ewdp_ray.sampler.labels import update_labels
-from ewdp_ray.sampler.split_merge import WORKING_SLOTS, split_or_merge
+from ewdp_ray.sampler.prune import prune
+from ewdp_ray.sampler.regroup import WORKING_SLOTS
+from ewdp_ray.sampler.split_merge import split_or_merge
 from ewdp_ray.sampler.state import (
     ALPHA,
     Hyper,
@@ -22,20 +24,7 @@ from ewdp_ray.sampler.state import (
     linear_terms,
     with_free_slots,
 )
-
-
-class Plan(NamedTuple):
-    """What one call does: its sweeps, which of them it keeps, and the moves in each.
-
-    It keeps sweep `first_kept`, counting from 0, and every `thin`-th after it. `split_merges` is the mean
-    number of attempts in a sweep. Tests turn off `relabel` to see the split-merge move alone.
-    """
-
-    sweeps: int
-    first_kept: int
-    thin: int
-    split_merges: float
-    relabel: bool
+from ewdp_ray.sampler.tuning import Plan, Tally, promise
 
 
 class Record(NamedTuple):
@@ -48,13 +37,12 @@ class Record(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The last atoms and nu, the kept draws' atoms end to end, and how the split-merge attempts went."""
+    """The last atoms and nu, the kept draws' atoms end to end, and how the moves went."""
 
     atoms: Floats
     log_nu: float
     kept_atoms: Floats
-    attempts: int
-    accepted: int
+    tally: Tally
 
 
 @jit
@@ -71,16 +59,21 @@ def run_sweeps(
     """Run a plan from the given labels, atoms and nu. `labels` and `record` are changed in place."""
     mixture = build_mixture(data, labels, atoms)
     kept_atoms = [0.0][:0]
-    kept, attempts, accepted = np.int64(0), 0, 0
+    moves, products = plan.moves, len(labels)
+    kept, attempts, promised, changes = np.int64(0), 0, 0, 0
     for sweep in range(plan.sweeps):
-        if plan.relabel:
-            mixture = update_labels(rng, data, hyper, mixture, log_nu)
-        for _ in range(int(plan.split_merges + rng.random()) if len(labels) > 1 else 0):
+        if moves.relabel:
+            mixture, changed = update_labels(rng, data, hyper, mixture, log_nu)
+            changes += changed
+        for _ in range(int(moves.split_merges + rng.random()) if products > 1 else 0):
             mixture = with_free_slots(mixture, np.int64(WORKING_SLOTS))
-            attempts += 1
-            accepted += split_or_merge(rng, data, hyper, mixture, log_nu) > 0
-        update_atoms(rng, data, hyper, mixture)
-        log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), len(labels))
+            log_ratio, smaller = split_or_merge(rng, data, hyper, mixture, log_nu)
+            attempts, promised = attempts + 1, promised + promise(log_ratio, smaller / products)
+        if rng.random() < moves.prunes:
+            mixture = with_free_slots(mixture, np.int64(WORKING_SLOTS))
+            prune(rng, data, hyper, mixture, log_nu)
+        update_atoms(rng, data, hyper, mixture, moves.overrelaxation)
+        log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), products)
 
         if sweep == plan.first_kept + kept * plan.thin:
             _keep(data, mixture, log_nu, record, kept)
@@ -88,7 +81,8 @@ def run_sweeps(
                 for value in mixture.atoms[slot]:
                     kept_atoms.append(value)
             kept += 1
-    return Outcome(mixture.atoms[: count_clusters(mixture)], log_nu, np.array(kept_atoms), attempts, accepted)
+    tally = Tally(attempts, promised, plan.sweeps * products, changes)
+    return Outcome(mixture.atoms[: count_clusters(mixture)], log_nu, np.array(kept_atoms), tally)
 
 
 @helper

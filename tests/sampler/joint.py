@@ -1,0 +1,29 @@
+"""Draws from the model's joint distribution, written without the sampler's code."""
+
+import numpy as np
+from numpy.random import PCG64, Generator
+
+from ewdp_ray.model.prior import Prior
+from ewdp_ray.sampler.chain import Chain
+from ewdp_ray.sampler.draws import no_draws
+
+# Tight enough that data and parameters, which Geweke's chain draws in turn, can move each other.
+PRIOR = Prior(alpha=(5, 4), beta=(6, 4), lam=(4, 3), w=(3, 4), nu=(2, 3))
+
+
+def draw_from_prior(rng, prior, products):
+    """(labels, atoms, nu), by the Chinese restaurant process."""
+    nu, labels = rng.gamma(prior.nu[0], 1 / prior.nu[1]), []
+    for i in range(products):
+        new = rng.random() * (i + nu) < nu
+        labels.append(len(set(labels)) if new else labels[rng.integers(i)])
+    clusters = len(set(labels))
+    shapes = [rng.gamma(shape, 1 / rate, clusters) for shape, rate in (prior.alpha, prior.beta, prior.lam)]
+    return np.array(labels), np.column_stack([*shapes, rng.beta(*prior.w, clusters)]), nu
+
+
+def chain_at(rng, labels, atoms, nu):
+    alpha, beta, lam, w = atoms.T
+    state = np.column_stack([alpha, beta, np.log(lam), np.log(w), np.log1p(-w)])
+    generator = Generator(PCG64(rng.integers(2**62))).bit_generator.state
+    return Chain(labels, state, float(np.log(nu)), generator, no_draws(len(labels)))
