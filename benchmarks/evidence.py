@@ -44,6 +44,8 @@ def main() -> None:
     parser.add_argument("--top", type=int, help="keep this many entries of each product of the tables")
     options = parser.parse_args()
     default, brisk, repeats = (QUICK, QUICK, 1) if options.quick else (Sampling(), BRISK, 10)
+    # Imports and compilation must not count against the first timed fit.
+    analyse(Vectors.from_lists([[1.0], [2.0]], 2), QUICK)
     if not options.only_tables:
         checks = [
             recovery(brisk, 4 * repeats),
