@@ -165,7 +165,7 @@ def _applied(settings: Mapping[str, str]) -> Iterator[None]:
 def _reread_settings() -> None:
     """Ray reads its environment once, and may have been imported already."""
     from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     read = ray_constants.env_bool
     ray_constants.ENABLE_RAY_CLUSTER = read("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", sys.platform == "linux")

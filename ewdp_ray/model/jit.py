@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,6 +23,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SOURCE = Path(__file__).resolve().parent.parent
 # Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+# numba compiles a callee afresh for each constant or unsigned argument. Passed through this, all are int64.
+as_int = cast(Callable[[int], int], np.int64)
 
 
 def jit(function: Function) -> Function:

@@ -20,7 +20,7 @@ import numpy as np
 from numba import prange
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import helper, inline, jit, leaf, threaded
+from ewdp_ray.model.jit import as_int, helper, inline, jit, leaf, threaded
 from ewdp_ray.model.vecmath import exp_reduced, exp_remainder, log_reduced, reduce_by_log_2, reduce_for_log
 from ewdp_ray.model.vectors import Vectors
 
@@ -96,7 +96,7 @@ def fill_column(data: Data, beta: float, log_lam: float, body: Floats, exposure:
     if data.threaded:
         _fill_blocks(data, beta, log_lam, body, exposure)
     else:
-        fill_tiles(data, np.int64(0), len(data.tiles) - 1, beta, log_lam, body, exposure)
+        fill_tiles(data, as_int(0), len(data.tiles) - 1, beta, log_lam, body, exposure)
 
 
 @threaded

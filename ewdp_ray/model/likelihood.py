@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import jit
+from ewdp_ray.model.jit import as_int, jit
 from ewdp_ray.model.kernel import Data, fill_tiles, prepare
 from ewdp_ray.model.vectors import Vectors
 
@@ -47,7 +47,7 @@ def _fill(data: Data, order: Ints, atoms: Floats, result: Floats) -> None:
     body, exposure = np.empty(len(order)), np.empty(len(order))
     for k in range(len(atoms)):
         alpha, beta, lam, w = atoms[k, 0], atoms[k, 1], atoms[k, 2], atoms[k, 3]
-        fill_tiles(data, np.int64(0), len(data.tiles) - 1, beta, math.log(lam), body, exposure)
+        fill_tiles(data, as_int(0), len(data.tiles) - 1, beta, math.log(lam), body, exposure)
         log_rate, log_w, log_not_w = math.log(alpha) + math.log(beta), math.log(w), math.log1p(-w)
         for i in range(len(order)):
             # A count of zero contributes nothing, even where w is 0 or 1.

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.model.jit import helper, inline, leaf
+from ewdp_ray.model.jit import as_int, helper, inline, leaf
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.sampler.conjugate import Totals, draw_alpha_and_w, draw_log_gamma
 from ewdp_ray.sampler.state import (
@@ -48,10 +48,10 @@ def update_labels(
     """One pass over the products, and how many it moved. The auxiliary sits in the first free slot."""
     products = len(mixture.labels)
     uniforms = rng.random(products)
-    mixture = with_free_slots(mixture, np.int64(1))
+    mixture = with_free_slots(mixture, as_int(1))
     clusters = count_clusters(mixture)
     weights = weigh_clusters(data, hyper, mixture, clusters, log_nu)
-    i, needs_auxiliary, changes = np.int64(0), True, 0
+    i, needs_auxiliary, changes = as_int(0), True, 0
     while i < products:
         if needs_auxiliary:
             beta = math.exp(draw_log_gamma(rng, hyper.beta_shape)) / hyper.beta_rate
@@ -74,7 +74,7 @@ def update_labels(
             if clusters < len(mixture.sizes):
                 weigh_cluster(data, mixture, target, weights, i, products)
             else:
-                mixture = with_free_slots(mixture, np.int64(1))
+                mixture = with_free_slots(mixture, as_int(1))
                 weights = weigh_clusters(data, hyper, mixture, clusters, log_nu)
         else:
             clusters -= 1

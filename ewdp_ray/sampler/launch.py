@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import helper, inline, summing
+from ewdp_ray.model.jit import as_int, helper, inline, summing
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.model.vecmath import exp, log
 from ewdp_ray.sampler.conjugate import add_up, expect_alpha_and_w
@@ -41,7 +41,7 @@ def launch(
     for done in range(_ROUNDS):
         if done:
             draw_sides(rng, log_odds, sides, anchors)
-        quadrature = compress(data, sides, np.int64(2))
+        quadrature = compress(data, sides, as_int(2))
         size_ratio, members = 0.0, 0.0
         for side in range(2):
             surrogate = surrogate_of(quadrature, side, hyper)
@@ -74,8 +74,8 @@ def _fill_log_odds(
 ) -> None:
     """Write each product's log odds of the second slot's atom against the first's, from prior log odds."""
     first = np.empty(len(result))
-    fill_log_likelihood(data, mixture, slots[0], np.int64(0), first)
-    fill_log_likelihood(data, mixture, slots[1], np.int64(0), result)
+    fill_log_likelihood(data, mixture, slots[0], as_int(0), first)
+    fill_log_likelihood(data, mixture, slots[1], as_int(0), result)
     for i in range(len(result)):
         result[i] += prior_odds - first[i]
 

@@ -8,7 +8,7 @@ about as many sweeps as they have products to drift into one.
 import numpy as np
 from numpy.random import Generator
 
-from ewdp_ray.model.jit import helper
+from ewdp_ray.model.jit import as_int, helper
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.sampler.launch import log_chance_as_divided
 from ewdp_ray.sampler.regroup import install, mark, score
@@ -30,6 +30,6 @@ def prune(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, log_nu: fl
             gain = score(rng, data, hyper, mixture, union, (free, free)) - log_nu
             gain -= score(rng, data, hyper, mixture, sides, (left, right))
             if gain + log_chance_as_divided(data, mixture, (left, right), sides) > _MARGIN:
-                install(rng, data, hyper, mixture, union, np.int64(0), free, left)
+                install(rng, data, hyper, mixture, union, as_int(0), free, left)
                 close_gap(mixture, right, free - 1)
                 break

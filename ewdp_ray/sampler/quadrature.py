@@ -15,7 +15,7 @@ import numpy as np
 from numba import prange
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import helper, inline, leaf, threaded
+from ewdp_ray.model.jit import as_int, helper, inline, leaf, threaded
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.model.vecmath import rough_log2
 
@@ -91,7 +91,7 @@ def _bin_blocks(
     data: Data, groups: Ints, top: Floats, stretch: Floats, density: Floats, moments: Floats
 ) -> None:
     for block in prange(len(moments)):
-        _bin_block(data, np.int64(block), groups, _Bins(top, stretch, density), moments[block])
+        _bin_block(data, as_int(block), groups, _Bins(top, stretch, density), moments[block])
 
 
 @leaf

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ewdp_ray.model.arrays import Ints
-from ewdp_ray.model.jit import helper, leaf
+from ewdp_ray.model.jit import as_int, helper, leaf
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.sampler.launch import draw_sides, launch, log_chance_as_divided, log_chance_of_sides
 from ewdp_ray.sampler.regroup import install, mark, score
@@ -41,8 +41,8 @@ def split_or_merge(
         log_ratio += score(rng, data, hyper, mixture, sides, (free, free + 1)) + log_nu
         log_ratio -= log_chance_of_sides(log_odds, sides, anchors)
         if threshold < log_ratio:
-            install(rng, data, hyper, mixture, sides, np.int64(0), free, left)
-            install(rng, data, hyper, mixture, sides, np.int64(1), free + 1, free)
+            install(rng, data, hyper, mixture, sides, as_int(0), free, left)
+            install(rng, data, hyper, mixture, sides, as_int(1), free + 1, free)
         return log_ratio, _smaller_part(sides)
 
     log_ratio += score(rng, data, hyper, mixture, union, (free + 2, free + 2)) - log_nu
@@ -51,7 +51,7 @@ def split_or_merge(
     if threshold < log_ratio:
         log_ratio += log_chance_of_sides(launch(rng, data, hyper, mixture, union, anchors), sides, anchors)
     if threshold < log_ratio:
-        install(rng, data, hyper, mixture, union, np.int64(0), free + 2, left)
+        install(rng, data, hyper, mixture, union, as_int(0), free + 2, left)
         close_gap(mixture, right, free - 1)
     return rivalry, _smaller_part(sides)
 

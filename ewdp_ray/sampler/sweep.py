@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import helper, jit
+from ewdp_ray.model.jit import as_int, helper, jit
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.sampler.atoms import update_atoms
 from ewdp_ray.sampler.concentration import draw_log_nu
@@ -60,17 +60,17 @@ def run_sweeps(
     mixture = build_mixture(data, labels, atoms)
     kept_atoms = [0.0][:0]
     moves, products = plan.moves, len(labels)
-    kept, attempts, promised, changes = np.int64(0), 0, 0, 0
+    kept, attempts, promised, changes = as_int(0), 0, 0, 0
     for sweep in range(plan.sweeps):
         if moves.relabel:
             mixture, changed = update_labels(rng, data, hyper, mixture, log_nu)
             changes += changed
         for _ in range(int(moves.split_merges + rng.random()) if products > 1 else 0):
-            mixture = with_free_slots(mixture, np.int64(WORKING_SLOTS))
+            mixture = with_free_slots(mixture, as_int(WORKING_SLOTS))
             log_ratio, smaller = split_or_merge(rng, data, hyper, mixture, log_nu)
             attempts, promised = attempts + 1, promised + promise(log_ratio, smaller / products)
         if rng.random() < moves.prunes:
-            mixture = with_free_slots(mixture, np.int64(WORKING_SLOTS))
+            mixture = with_free_slots(mixture, as_int(WORKING_SLOTS))
             prune(rng, data, hyper, mixture, log_nu)
         update_atoms(rng, data, hyper, mixture, moves.overrelaxation)
         log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), products)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import prange
 
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.model.jit import helper, inline, leaf, threaded
+from ewdp_ray.model.jit import as_int, helper, inline, leaf, threaded
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.model.vecmath import exp, log
 from ewdp_ray.sampler.conjugate import log_count_evidence
@@ -84,7 +84,7 @@ def fill_log_likelihood(data: Data, mixture: Mixture, slot: int, low: int, resul
 @threaded
 def _weigh_blocks(data: Data, mixture: Mixture, clusters: int, weights: Weights) -> None:
     for block in prange(len(data.blocks) - 1):
-        _weigh_block(data, mixture, clusters, weights, np.int64(block))
+        _weigh_block(data, mixture, clusters, weights, as_int(block))
 
 
 @leaf

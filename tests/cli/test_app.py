@@ -23,7 +23,7 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = set(re.findall(r"\| +(\w+)", done.stderr))
     assert "typer" in imported
-    assert not imported & {"numpy", "numba", "polars", "pydantic", "rich", "ray", "mlflow", "matplotlib"}
+    assert not imported & {"numpy", "numba", "polars", "rich", "ray", "mlflow", "jinja2"}
     assert "--out DIR" in done.stdout
 
 

@@ -2,11 +2,11 @@
 
 import polars as pl
 import pytest
-from ewdp_ray.tables.reader import read_catalogue
 
 import ewdp_ray
 from ewdp_ray.engine import tasks
 from ewdp_ray.errors import InputError
+from ewdp_ray.tables.reader import read_catalogue
 from tests.engine.support import (
     Recorder,
     analyse,

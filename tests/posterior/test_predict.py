@@ -35,15 +35,23 @@ def test_the_prior_predictive_matches_simulation_from_the_prior(name):
     assert np.all(np.abs(gap) < 0.05 + 4 * error)
 
 
-def test_heldout_scores_match_real_cross_validation(seven):
-    vectors, whole, without = seven
-    refitted = [
-        predict(posterior, np.ones(6), Vectors.from_lists([vector], 6), epsilon=0.05).columns["log_density"][
-            0
-        ]
-        for vector, posterior in zip(vectors, without, strict=True)
-    ]
-    np.testing.assert_allclose(heldout_scores(whole), refitted, atol=0.25)
+def test_heldout_scores_match_real_cross_validation(reference):
+    vectors, seeds = reference["exact_posterior"]["vectors"], 12
+
+    def refitted(i, options):
+        without, left_out = (
+            fit(vectors[:i] + vectors[i + 1 :], 6, **options),
+            Vectors.from_lists([vectors[i]], 6),
+        )
+        return predict(without, np.ones(6), left_out, epsilon=0.05).columns["log_density"][0]
+
+    gaps = []
+    for seed in range(seeds):
+        options = {"chains": 2, "draws": 250, "thin": 3, "seed": seed}
+        gaps.append(heldout_scores(fit(vectors, 6, **options)) - [refitted(i, options) for i in range(7)])
+    error = np.std(gaps, axis=0, ddof=1) / np.sqrt(seeds)
+    assert error.max() < 0.15
+    assert np.all(np.abs(np.mean(gaps, axis=0)) < 4.5 * error)
 
 
 @pytest.mark.parametrize("product", [0, 2, 6])

@@ -8,7 +8,7 @@ from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import follow, pose, start_chain
 from ewdp_ray.sampler.tuning import Moves, Plan
 
-SWEEPS, WARMUP, BATCHES = 60_000, 1_000, 50
+SWEEPS, WARMUP, BATCHES = 120_000, 1_000, 50
 MOVES = {
     "all": Moves(split_merges=0.3, overrelaxation=0.9),
     "labels alone": Moves(split_merges=0.0),

@@ -72,7 +72,7 @@ def test_text_in_a_number_column_is_quoted_with_its_row(file, cell):
         ('product,eta\nA,1\n"B,2\nC,3\n"D,4\nE,5\n', ["row 3", "not closed"]),
         ('product,eta\nA,1\n"B,2\n', ["row 3", "not closed"]),
         (LONG + "D,A,-1.", ["row 8", "cut short"]),
-        (gzip.compress(LONG.encode())[:-12], ["cut short"]),
+        (gzip.compress(LONG.encode(), mtime=0)[:-12], ["cut short"]),
         (bytes(range(256)) * 4, ["not a CSV"]),
         ('[{"product": "A", "eta": 1}]', ["JSON"]),
         ("product,eta\nCrème,1\n".encode() + "Crème,2\n".encode("cp1252"), ["mixes encodings"]),

@@ -7,13 +7,13 @@ Both losses are, but for a constant,
 where c runs over the draw's components, f(n) is n log n for VI, and f(n) is n (n - 1) / 2 for Binder.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import jit, leaf, summing
+from ewdp_ray.model.jit import as_int, jit, leaf, summing
 
 # The label of a product that is alone and has no slot in the table.
 LOOSE = -1
@@ -23,8 +23,7 @@ _STRIDE = 32
 _LEAST_GAIN = 1e-9
 _MERGE_CANDIDATES = 24
 # numba would compile a callee afresh for each plain literal that it is passed.
-_ZERO: Any = np.int64(0)
-_ONE: Any = np.int64(1)
+_ZERO, _ONE = as_int(0), as_int(1)
 
 
 class Search(NamedTuple):
