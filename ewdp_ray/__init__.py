@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ewdp_ray.api import compare, predict, run
+    from ewdp_ray.api import compare, picture, predict, run
     from ewdp_ray.errors import InputError
     from ewdp_ray.model.likelihood import log_likelihood
     from ewdp_ray.model.prior import Prior
@@ -23,6 +23,7 @@ __all__ = [
     "fit",
     "load",
     "log_likelihood",
+    "picture",
     "predict",
     "run",
 ]
@@ -38,6 +39,7 @@ _HOMES = {
     "fit": "posterior.fit",
     "load": "store.run",
     "log_likelihood": "model.likelihood",
+    "picture": "api",
     "predict": "api",
     "run": "api",
 }

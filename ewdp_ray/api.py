@@ -62,6 +62,17 @@ def compare(before: "Run | Location", after: "Run | Location") -> "Changes":
     return compare_runs(_opened(before), _opened(after))
 
 
+def picture(run: "Run | Location", category: str, name: str = "decay") -> str:
+    """One of the report's pictures of a category, as SVG text that a notebook shows as the picture.
+
+    The names are decay, attributes, co_clustering, cluster_count, fit, cluster_fit, ac, parameters, traces.
+    """
+    from ewdp_ray.report.gallery import draw
+    from ewdp_ray.store.run import result_of
+
+    return draw(result_of(_opened(run), category), name)
+
+
 def _is_location(input: Any) -> bool:
     if isinstance(input, str | os.PathLike):
         return True

@@ -1,14 +1,19 @@
 """The commands, and how each kind of failure reaches the user."""
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 import ewdp_ray
+from ewdp_ray.cli.check import check
+from ewdp_ray.cli.compare import compare
+from ewdp_ray.cli.predict import predict
+from ewdp_ray.cli.report import report
+from ewdp_ray.cli.run import run
+from ewdp_ray.cli.simulate import simulate
+from ewdp_ray.cli.track import track
 from ewdp_ray.errors import InputError
 
 BROKEN_SURROUNDINGS = 1
@@ -44,9 +49,8 @@ app = typer.Typer(
     epilog="Exit status: 0 done; 1 a disk, Ray or another service failed; 2 bad input or usage; "
     "3 some categories failed and the rest were saved.",
 )
-for name in ("run", "check", "simulate", "predict", "compare", "report", "track"):
-    if find_spec(f"ewdp_ray.cli.{name}"):
-        app.command(name, cls=_Command)(getattr(import_module(f"ewdp_ray.cli.{name}"), name))
+for command in (run, check, simulate, predict, compare, report, track):
+    app.command(cls=_Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -4,7 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from ewdp_ray.cli.terminal import MOST_ROWS, count, say, say_rest, show_table
+from ewdp_ray.cli.terminal import MOST_ROWS, say, say_rest, show_table
+from ewdp_ray.tables.wording import counted
 
 _MOST_PRODUCTS = 10
 
@@ -15,9 +16,9 @@ def headline(categories: pl.DataFrame) -> str:
     others = "".join(f", {kinds[kind]:,} {kind}" for kind in ("new", "gone", "not compared") if kind in kinds)
     came, went, moved, flagged = categories.select("came", "went", "moved", "newly_flagged").sum().row(0)
     return (
-        f"{count(kinds.get('changed', 0), 'category', 'categories')} changed, "
+        f"{counted(kinds.get('changed', 0), 'category', 'categories')} changed, "
         f"{kinds.get('unchanged', 0):,} unchanged{others}. "
-        f"{count(came, 'product')} came, {went:,} went, {moved:,} moved; {flagged:,} newly flagged."
+        f"{counted(came, 'product')} came, {went:,} went, {moved:,} moved; {flagged:,} newly flagged."
     )
 
 

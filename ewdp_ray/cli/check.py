@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ewdp_ray.cli.options import READING, Input, configure, with_flags
-from ewdp_ray.cli.terminal import count, plain, say, show_table
+from ewdp_ray.cli.terminal import say, show_table
+from ewdp_ray.tables.wording import counted, plain
 
 if TYPE_CHECKING:
     from ewdp_ray.tables.catalogue import Catalogue
@@ -123,10 +124,10 @@ def _show_categories(catalogue: "Catalogue", everything: bool) -> None:
     skipped = len(summary) - len(usable)
     say()
     say(
-        f"Ready to fit: {count(int(usable['products'].sum()), 'product')} in "
-        f"{count(len(usable), 'category', 'categories')}. "
-        f"Excluded: {count(len(catalogue.excluded), 'product')}."
-        + (f" Too small to fit: {count(skipped, 'category', 'categories')}." if skipped else ""),
+        f"Ready to fit: {counted(int(usable['products'].sum()), 'product')} in "
+        f"{counted(len(usable), 'category', 'categories')}. "
+        f"Excluded: {counted(len(catalogue.excluded), 'product')}."
+        + (f" Too small to fit: {counted(skipped, 'category', 'categories')}." if skipped else ""),
         "bold",
     )
 

@@ -28,10 +28,11 @@ def compare(
     """
     from ewdp_ray.cli.changes import show_changes
     from ewdp_ray.cli.export import Export
-    from ewdp_ray.cli.terminal import plain, say, say_mlflow, warn
+    from ewdp_ray.cli.terminal import say, say_mlflow, warn
     from ewdp_ray.engine.progress import Progress
     from ewdp_ray.pipeline.compare import compare_runs, differing_settings
     from ewdp_ray.store.run import load
+    from ewdp_ray.tables.wording import plain
     from ewdp_ray.tracking.records import Comparison
     from ewdp_ray.tracking.tracker import Tracker, TrackingError
 

@@ -6,7 +6,9 @@ from pathlib import PurePosixPath
 import polars as pl
 
 from ewdp_ray.errors import InputError
+from ewdp_ray.report.spreadsheet import csv_bytes, workbook_bytes
 from ewdp_ray.store.folder import open_folder
+from ewdp_ray.store.names import WORKBOOK
 from ewdp_ray.store.run import is_finished, load
 from ewdp_ray.store.secrets import redact
 
@@ -28,7 +30,7 @@ class Export:
                 f"--out {redact(location)} is the input, which would be lost. Choose another name."
             )
         if is_finished(parent) and name in (
-            "results.xlsx",
+            WORKBOOK,
             *(f"{table}.parquet" for table in load(parent).tables),
         ):
             raise InputError(f"--out {redact(location)} is one of a run's own files. Choose another name.")
@@ -40,9 +42,9 @@ class Export:
         if self._kind == ".parquet":
             table.write_parquet(content)
         elif self._kind == ".csv":
-            table.write_csv(content)
+            content.write(csv_bytes(table))
         else:
-            table.write_excel(content)
+            content.write(workbook_bytes({"table": table}))
         self._folder.write(name, content.getvalue())
         return f"{self._folder.location}/{name}"
 

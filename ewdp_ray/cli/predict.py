@@ -35,16 +35,16 @@ def predict(
     --min-own and --pool, unless you give others.
     """
     from ewdp_ray.cli.export import Export
-    from ewdp_ray.cli.terminal import count, plain, say, say_rest, show_table, warn
+    from ewdp_ray.cli.terminal import say, say_rest, show_table, warn
     from ewdp_ray.pipeline.predict import predict_products
     from ewdp_ray.store.run import load
-    from ewdp_ray.tables.wording import listing
+    from ewdp_ray.tables.wording import counted, listing, plain
 
     export = Export(out, spare=source)
     table = predict_products(load(folder), source, options_of(flags) | {"epsilon": epsilon}, category)
     written = export.write(table)
     placed = table.filter(table["reason"].is_null())
-    say(f"Placed {placed.height:,} of {count(table.height, 'product')}.", "bold")
+    say(f"Placed {placed.height:,} of {counted(table.height, 'product')}.", "bold")
     show_table(
         ("Product", "Category", "Cluster", "Probability", "New kind", "OC", "Chance omitted"),
         [
@@ -56,7 +56,7 @@ def predict(
     )
     say_rest(placed.height - _MOST_SHOWN, "the table file")
     for reason, number in sorted(table["reason"].drop_nulls().value_counts().iter_rows()):
-        warn(f"{count(number, 'product')} could not be placed: {reason}.")
+        warn(f"{counted(number, 'product')} could not be placed: {reason}.")
     if unconverged := placed.filter(converged=False)["category"].unique().sort().to_list():
         warn(f"The run is UNCONVERGED in {listing(unconverged)}, so those predictions are not reliable.")
     say(f"Results: {plain(written)}")

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.table import Column
 
-from ewdp_ray.cli.terminal import console, count, plain, say, warn
+from ewdp_ray.cli.terminal import console, say, warn
 from ewdp_ray.engine.progress import Outcome, Progress, Stage
+from ewdp_ray.tables.wording import counted, plain
 
 _STAGES: dict[Stage, str] = {
     "reading": "Reading the table",
@@ -62,7 +63,7 @@ class Lines(WarningsOnly):
 
     def advanced(self, category: str, sweeps: int, target: int) -> None:
         if time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
-            self.note(f"{plain(category)}: {sweeps:,} of {count(target, 'sweep')}")
+            self.note(f"{plain(category)}: {sweeps:,} of {counted(target, 'sweep')}")
 
     def finished(self, category: str, outcome: Outcome) -> None:
         with self._lock:

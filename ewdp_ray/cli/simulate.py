@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ewdp_ray.cli.terminal import count, plain, say
+from ewdp_ray.cli.terminal import say
+from ewdp_ray.tables.wording import counted, plain
 
 
 def simulate(
@@ -37,4 +38,4 @@ def simulate(
     from ewdp_ray.tables.writing import write_pieces
 
     rows = write_pieces(simulate_pieces(name, categories=categories, products=products, seed=seed), out)
-    say(f"Wrote {count(rows, 'simulated row')} to {plain(out)}.")
+    say(f"Wrote {counted(rows, 'simulated row')} to {plain(out)}.")

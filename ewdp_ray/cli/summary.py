@@ -7,8 +7,10 @@ from typing import Any
 import polars as pl
 
 from ewdp_ray.cli.changes import headline
-from ewdp_ray.cli.terminal import MOST_ROWS, count, plain, say, say_mlflow, say_rest, show_table
+from ewdp_ray.cli.terminal import MOST_ROWS, say, say_mlflow, say_rest, show_table
+from ewdp_ray.store.names import REPORT
 from ewdp_ray.store.run import Run, folder_of
+from ewdp_ray.tables.wording import counted, plain
 
 _MOST_LISTED = 5
 _MOST_CLUSTERS = 12
@@ -51,7 +53,7 @@ def shortfall(runs: Sequence[Run], *, strict: bool) -> str | None:
 
 
 def _categories(number: int) -> str:
-    return count(number, "category", "categories")
+    return counted(number, "category", "categories")
 
 
 def _state(row: dict[str, Any]) -> tuple[str, str | None]:
@@ -64,10 +66,10 @@ def _state(row: dict[str, Any]) -> tuple[str, str | None]:
 def _show_categories(categories: pl.DataFrame) -> None:
     done = categories.filter(status="done")
     products, flagged = int(done["products"].sum()), int(done["flagged"].sum()) if done.height else 0
-    left_out = int(categories["excluded"].sum() + categories["products"].sum()) - products
+    left_out = int((categories["excluded"] + categories["products"]).sum()) - products
     say(
-        f"Fitted {done.height:,} of {_categories(categories.height)}: {count(products, 'product')} modelled, "
-        f"{left_out:,} excluded, {flagged:,} flagged.",
+        f"Fitted {done.height:,} of {_categories(categories.height)}: "
+        f"{counted(products, 'product')} modelled, {left_out:,} excluded, {flagged:,} flagged.",
         "bold",
     )
     rows = categories.to_dicts()
@@ -180,7 +182,7 @@ def _show_sensitivity(runs: Sequence[Run]) -> None:
 def _show_places(runs: Sequence[Run]) -> None:
     for run in runs:
         say(f"Results: {plain(run.path)}")
-        if folder_of(run).exists("report.html"):
-            say(f"Report:  {plain(run.path)}/report.html")
+        if folder_of(run).exists(REPORT):
+            say(f"Report:  {plain(run.path)}/{REPORT}")
     if runs[0].info["config"]["tracking"] and (place := runs[0].info.get("mlflow")):
         say_mlflow(place["uri"], place["experiment_id"])

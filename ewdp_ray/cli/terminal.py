@@ -2,34 +2,19 @@
 
 import shlex
 import sys
-import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
 from ewdp_ray.store.secrets import redact
+from ewdp_ray.tables.wording import plain
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-# Besides control codes, these reorder or break the line that they are on.
-_LAYOUT_MARKS = frozenset("\u2028\u2029\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 _LOG_WIDTH = 240
 
 MOST_ROWS = 25
-
-
-def plain(text: object) -> str:
-    """The text on one line, with anything that a terminal would act on written as an escape."""
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") or char in _LAYOUT_MARKS else char
-        for char in str(text)
-    )
-
-
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    """Such as "1 product" or "1,200 products"."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def console(*, errors: bool = False) -> "Console":

@@ -64,8 +64,8 @@ class Engine(ExitStack):
         return failures
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Like `map`, on the workers. Only a few items are taken ahead of the results."""
-        if self._cluster is None:
+        """Like `map`, on the workers if there have been any. Only a few items are taken ahead."""
+        if self._cluster is None or not self.usage.workers:
             yield from map(function, items)
             return
         pending: deque[Future[tuple[Result, float]]] = deque()

@@ -79,7 +79,10 @@ def _compare(runs: list["Run"], earlier: list["Run | None"]) -> None:
 
 
 def _report(runs: list["Run"], config: Config, engine: Engine) -> None:
-    from ewdp_ray.report.write import write_report
+    from ewdp_ray.report.write import write_csv, write_report
 
     for run in runs:
-        write_report(run, spread=engine.spread)
+        if config.report:
+            write_report(run, engine.spread)
+        if config.csv:
+            write_csv(run)

@@ -7,7 +7,6 @@ import polars as pl
 
 from ewdp_ray.posterior.compare import partition_distance, score_difference
 from ewdp_ray.store.run import Run, add_table
-from ewdp_ray.tracking.metrics import categories_of
 
 _SIDE_BY_SIDE = ("clusters", "mean_clusters", "flagged", "oc")
 _SCHEMA = {
@@ -51,7 +50,7 @@ def _fits(run: Run) -> dict[str, _Fit]:
         .sort("category", "product")
         .partition_by("category", as_dict=True)
     )
-    done = categories_of(run).filter(status="done").iter_rows(named=True)
+    done = run.categories.filter(status="done").iter_rows(named=True)
     return {row["category"]: _Fit(run.info["variant"], row, products[row["category"],]) for row in done}
 
 

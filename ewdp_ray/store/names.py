@@ -1,8 +1,17 @@
-"""File names for categories."""
+"""The names of a run's files."""
 
 import hashlib
 import re
 import unicodedata
+
+REPORT, WORKBOOK, PAGES, CSV = "report.html", "results.xlsx", "report", "csv"
+# These are files too, beside their category's page.
+KEY_PICTURES = ("decay", "co_clustering", "fit")
+
+
+def report_file(category: str, ending: str) -> str:
+    """Where a category's page ("html") or one of its pictures ("decay.svg") is."""
+    return f"{PAGES}/{file_stem(category)}.{ending}"
 
 
 def file_stem(category: str) -> str:

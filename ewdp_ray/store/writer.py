@@ -21,12 +21,12 @@ from ewdp_ray.store.checkpoint import Fit
 from ewdp_ray.store.folder import PARTIAL, Folder, LocalFolder, StorageError
 from ewdp_ray.store.lock import Check, locked
 from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
-from ewdp_ray.store.names import file_stem
+from ewdp_ray.store.names import CSV, PAGES, REPORT, WORKBOOK, file_stem
 from ewdp_ray.store.result import DRAWS, CategoryResult, result_file, stored_result
 from ewdp_ray.store.run import Run
 
 CHECKPOINTS = "checkpoints"
-_DERIVED = ("report.html", "results.xlsx", "report", "csv")
+_DERIVED = (REPORT, WORKBOOK, PAGES, CSV)
 
 
 class RunWriter:

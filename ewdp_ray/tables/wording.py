@@ -1,11 +1,14 @@
 """Comparing users' names, and quoting them in messages."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 # What spreadsheets and web pages leave around a cell: white space, zero-width marks, NULs and BOMs.
 PADDING = " \0\t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+# Control codes, marks that reorder or break their line, and what XML cannot hold.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def tidy(text: str) -> str:
@@ -16,6 +19,11 @@ def tidy(text: str) -> str:
 def fold(name: str) -> str:
     """A name's letters and digits in lower case, which is all that must agree for columns to match."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())) or name.strip()
+
+
+def plain(text: object) -> str:
+    """The text on one line, with anything that a terminal or a page would act on written as an escape."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def quote(text: object) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from ewdp_ray.store.run import Run
 from ewdp_ray.tracking.record import Point, as_points
 
 # The UI's plots start with the metric that was logged first.
@@ -49,19 +48,6 @@ _ACROSS_ROWS = {
 }
 
 
-def categories_of(run: Run) -> pl.DataFrame:
-    """The run's categories, each with the posterior mean of its number of clusters."""
-    if "cluster_counts" not in run.tables:
-        return run.categories
-    # Summed in order, so that the same run always gives the same last digit.
-    means: dict[str, float] = {}
-    for name, clusters, probability in run.table("cluster_counts")[
-        "category", "clusters", "probability"
-    ].iter_rows():
-        means[name] = means.get(name, 0.0) + clusters * probability
-    return run.categories.with_columns(mean_clusters=pl.col("category").replace_strict(means, default=None))
-
-
 def totals(categories: pl.DataFrame) -> dict[str, Any]:
     """Counts are summed, rates are averaged over products, and diagnostics are the worst."""
     done = categories.filter(status="done")
@@ -69,7 +55,7 @@ def totals(categories: pl.DataFrame) -> dict[str, Any]:
     for status in ("done", "skipped", "failed"):
         result[f"status/{status}"] = categories.filter(status=status).height
     result["status/unconverged"] = done.filter(converged=False).height
-    result["excluded"] = categories["excluded"].sum() + categories["products"].sum() - result["products"]
+    result["excluded"] = (categories["excluded"] + categories["products"]).sum() - result["products"]
     if done.height:
         result |= {name: (done[name] * done["products"]).sum() / result["products"] for name in _AVERAGED}
         result |= {"rhat": done["rhat"].max(), "ess": done["ess"].min(), "converged": done["converged"].all()}

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from ewdp_ray.store.secrets import redact
+from ewdp_ray.tables.wording import plain
 
 Point = tuple[str, float, int]
 Files = dict[str, Callable[[], bytes]]
@@ -48,7 +49,7 @@ def digest_of(*parts: Any) -> str:
 
 def as_name(text: str) -> str:
     """Short and printable, with room for a note after it. A name that is cut stays distinct."""
-    name = _printable(text)
+    name = plain(text)
     return (
         name if len(name) <= _NAME_CHARACTERS else f"{name[: _NAME_CHARACTERS - 10]}... {digest_of(text)[:6]}"
     )
@@ -57,7 +58,7 @@ def as_name(text: str) -> str:
 def as_texts(values: Mapping[str, Any]) -> dict[str, str]:
     """Params or tags. Those that are not set are left out."""
     return {
-        key: _printable(redact(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)))[
+        key: plain(redact(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)))[
             :_VALUE_CHARACTERS
         ]
         for key, value in values.items()
@@ -93,7 +94,3 @@ def _cell(value: Any) -> Any:
     if not isinstance(value, float):
         return value
     return float(f"{value:.4g}") if math.isfinite(value) else str(value)
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ewdp_ray.store.manifest import MANIFEST
+from ewdp_ray.store.names import KEY_PICTURES, PAGES, REPORT, WORKBOOK, report_file
 from ewdp_ray.store.run import Run, folder_of
 from ewdp_ray.tracking import metrics
-from ewdp_ray.tracking.record import Record, as_name, as_points, as_tables, as_texts, digest_of
+from ewdp_ray.tracking.record import Files, Record, as_name, as_points, as_tables, as_texts, digest_of
 
 _MODEL = ("seed", "epsilon", "loss", "penalty", "chains", "warmup", "draws", "thin", "max_sweeps", "backtest")
 _READING = ("input", "simulate", "signs", "competitors", "top", "min_own", "attributes", "pool", "columns")
@@ -49,9 +50,9 @@ def _analysis(run: Run) -> Record:
     if run.clusters.height:
         tables["clusters"] = run.clusters.select("category", *_CLUSTERS)
     views, views_tag = as_tables({name: tables[name] for name in _SHOWN if name in tables})
-    stored = {MANIFEST, "report.html", "results.xlsx", *(f"{name}.parquet" for name in run.tables)}
+    stored = {MANIFEST, REPORT, WORKBOOK, *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}
-    totals = metrics.totals(metrics.categories_of(run))
+    totals = metrics.totals(run.categories)
     source = settings["input"] or ("simulated" if settings["simulate"] else "frame")
     parent = Record(
         key=_key(run),
@@ -85,8 +86,9 @@ def _children(run: Run, parent: Record, tables: dict[str, pl.DataFrame]) -> list
         tables = tables | {"worklist": top.select("category", *_WORKLIST)}
     parts = {name: table.partition_by("category", as_dict=True) for name, table in tables.items()}
     model, variant = _model_params(run.info["config"]), run.info["variant"]
+    drawn = {f"{PAGES}/{name}" for name in folder_of(run).names(PAGES)}
     children = []
-    for position, row in enumerate(metrics.categories_of(run).iter_rows(named=True)):
+    for position, row in enumerate(run.categories.iter_rows(named=True)):
         name = row["category"]
         own = {table: rows[name,].drop("category") for table, rows in parts.items() if (name,) in rows}
         views, views_tag = as_tables({table: own[table] for table in own if table not in _AS_METRICS})
@@ -104,11 +106,18 @@ def _children(run: Run, parent: Record, tables: dict[str, pl.DataFrame]) -> list
                 metrics=as_points({key: row.get(key) for key in metrics.OF_CATEGORY})
                 + metrics.of_tables(own),
                 tags=views_tag | as_texts(tags | {"mlflow.source.name": parent.tags["mlflow.source.name"]}),
-                files=views,
+                files=views | _pages(run, name, drawn),
                 failed=row["status"] == "failed",
             )
         )
     return children
+
+
+def _pages(run: Run, category: str, drawn: set[str]) -> Files:
+    """A category's page and key pictures, if they are among the files that have been drawn."""
+    endings = {REPORT: "html", **{f"{name}.svg": f"{name}.svg" for name in KEY_PICTURES}}
+    paths = {name: report_file(category, ending) for name, ending in endings.items()}
+    return {name: partial(folder_of(run).read, path) for name, path in paths.items() if path in drawn}
 
 
 def _comparison(comparison: Comparison) -> Record:

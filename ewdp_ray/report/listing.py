@@ -1,0 +1,92 @@
+"""Frames as the tables of a page, and figures as words."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import polars as pl
+from markupsafe import Markup, escape
+
+from ewdp_ray.report.palette import colour_of
+from ewdp_ray.tables.wording import plain
+
+
+def whole(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def amount(value: float) -> str:
+    """An elasticity, or a sum of them."""
+    if value == 0 or 100 <= value < 1e6:
+        return whole(value)
+    return (
+        "<0.001"
+        if value < 0.001
+        else f"{value:.{2 if value >= 0.1 else 3}f}"
+        if value < 100
+        else f"{value:.1e}"
+    )
+
+
+def share(value: float) -> str:
+    """Rounding never makes a share look like none or all."""
+    return "<1%" if 0 < value < 0.005 else ">99%" if 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def chance(value: float) -> str:
+    """A simulation cannot show that something is certain."""
+    return share(min(value, 0.999))
+
+
+def span(low: float, high: float) -> str:
+    return f"{amount(low)} to {amount(high)}"
+
+
+def fixed(digits: int) -> Callable[[float], str]:
+    return lambda value: f"{value:,.{digits}f}"
+
+
+def chip(cluster: int, outlier: bool) -> Markup:
+    return Markup('<i style="background:{}"></i>{}').format(colour_of(cluster, outlier), cluster)
+
+
+def badge(words: str, level: str = "warn") -> Markup:
+    return Markup('<b class="{}">{}</b>').format(level, words)
+
+
+def safe(text: object) -> Markup:
+    """Our own markup as it is; anything else as text."""
+    return text if isinstance(text, Markup) else escape(plain(text))
+
+
+class Column(NamedTuple):
+    """`show` is given the row's values of `fields`. `kind` is number, name or words, and sets the layout."""
+
+    title: str
+    fields: str
+    show: Callable[..., object] = str
+    kind: str = "number"
+    hint: str = ""
+
+
+class Listing(NamedTuple):
+    """The rows' markup. `total` counts the rows that were left out too."""
+
+    columns: Sequence[Column]
+    rows: list[Markup]
+    total: int
+
+
+def listing(frame: pl.DataFrame, columns: Sequence[Column], most: int | None = None) -> Listing:
+    """A cell whose first field is missing shows a dash."""
+    shown = frame if most is None else frame.head(most)
+    cells = []
+    for column in columns:
+        opening = "<td>" if column.kind == "number" else f'<td class="{column.kind}">'
+        rows = shown[column.fields.split()].iter_rows()
+        cells.append([opening + str(safe(column.show(*row)) if _known(row[0]) else "-") for row in rows])
+    return Listing(columns, [Markup("".join(row)) for row in zip(*cells, strict=True)], frame.height)
+
+
+def _known(value: Any) -> bool:
+    return value is not None and not (isinstance(value, float) and math.isnan(value))

@@ -1,0 +1,121 @@
+"""report.html: the answers across all categories."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+from markupsafe import Markup
+
+from ewdp_ray.report import columns
+from ewdp_ray.report.category import MOST_ROWS
+from ewdp_ray.report.doubts import ORDER, UNCONVERGED, Doubt, doubts_of
+from ewdp_ray.report.listing import Column, Listing, badge, listing, safe
+from ewdp_ray.report.markup import render
+from ewdp_ray.store.names import file_stem, report_file
+from ewdp_ray.store.run import Run
+
+_NAMED = 3
+# Even with the longest names, these keep the page to a few megabytes.
+_MOST_CATEGORIES = 3000
+_MOST_EXPOSED = 200
+_MOST_WARNINGS = 2000
+
+
+class _Links:
+    """Categories' names, as links to their sections in this page or to their own pages."""
+
+    def __init__(self, run: Run, doubts: Mapping[str, list[Doubt]], embedded: bool) -> None:
+        self._done = set(run.categories.filter(status="done")["category"])
+        self._doubts = doubts
+        self._embedded = embedded
+        self.column = Column("Category", "category", self.marked, "name")
+
+    def bare(self, name: str) -> Markup:
+        if name not in self._done:
+            return safe(name)
+        target = f"#{file_stem(name)}" if self._embedded else report_file(name, "html")
+        return Markup('<a href="{}">{}</a>').format(target, safe(name))
+
+    def marked(self, name: str) -> Markup:
+        unconverged = UNCONVERGED in self._doubts.get(name, ())
+        return Markup(" ").join([self.bare(name), *[badge("unconverged", "bad")] * unconverged])
+
+    def cautions(self, name: str) -> Markup:
+        return Markup(" ").join(badge(doubt.words, doubt.level) for doubt in self._doubts[name])
+
+
+def overview(run: Run, sections: Mapping[str, Markup] | None) -> str:
+    """`sections` has the body of every fitted category's page, if they are to be in this one too."""
+    doubts = doubts_of(run)
+    links = _Links(run, doubts, embedded=sections is not None)
+    done = run.categories.filter(status="done")
+    failures = run.categories.filter(status="failed").select("category", message="cause")
+    warnings = pl.concat([failures, run.table("warnings")["category", "message"]])
+    return render(
+        "overview.html",
+        info=run.info,
+        name="/".join(run.path.split("/")[-2 if run.info["variant"] else -1 :]),
+        links=links,
+        fitted=done.height,
+        total=run.categories.height,
+        modelled=run.products.height,
+        excluded=run.excluded.height,
+        answers=_answers(run, done, links) if done.height else None,
+        changes=_changes(run, links) if "changes" in run.tables else None,
+        sensitivity=_sensitivity(run, links) if "sensitivity" in run.tables else None,
+        doubts=[(doubt, names) for doubt in ORDER if (names := [c for c in doubts if doubt in doubts[c]])],
+        warnings=listing(
+            warnings, (links.column, Column("Warning", "message", kind="words")), _MOST_WARNINGS
+        ),
+        sections=[(file_stem(name), name, section) for name, section in (sections or {}).items()],
+    )
+
+
+def _answers(run: Run, done: pl.DataFrame, links: _Links) -> dict[str, Any]:
+    order = [(100 * pl.col("p_omitted")).floor(), pl.col("hidden"), pl.col("oc")]
+    flagged = run.products.filter("omitted").sort(order, descending=True, maintain_order=True)
+    exposed = run.products.top_k(_MOST_EXPOSED, by="ac").sort("ac", "product", descending=[True, False])
+    by_flags = run.categories.sort("flagged", descending=True, nulls_last=True, maintain_order=True)
+    name = Column("Category", "category", links.bare, "name")
+    cautions = Column("Cautions", "category", links.cautions, "badges")
+    return {
+        "flagged": flagged.height,
+        "most_flagged": by_flags.filter(pl.col("flagged") > 0).head(_NAMED).rows(named=True),
+        "first_flagged": flagged.head(_NAMED).rows(named=True),
+        "ac": run.products["ac"].mean(),
+        "most_exposed": done.sort("ac", descending=True, maintain_order=True).head(_NAMED).rows(named=True),
+        "first_exposed": exposed.head(_NAMED).rows(named=True),
+        "categories": listing(by_flags, (name, *columns.CATEGORIES, cautions), _MOST_CATEGORIES),
+        "worklist": listing(flagged, (columns.PRODUCT, links.column, *columns.WORKLIST), MOST_ROWS),
+        "exposed": listing(exposed, (columns.PRODUCT, links.column, *columns.EXPOSURE)),
+    }
+
+
+def _changes(run: Run, links: _Links) -> dict[str, Any]:
+    changes = run.table("changes")
+    changed = changes.filter(pl.col("change") != "unchanged").sort(
+        "newly_flagged", "moved", descending=True, nulls_last=True, maintain_order=True
+    )
+    flagged = run.table("product_changes").filter("newly_flagged")
+    flagged = flagged.sort("p_omitted_after", descending=True, maintain_order=True)
+    return {
+        **changes.select(pl.col("came", "went", "moved", "oc_changed", "ac_changed").sum()).row(
+            0, named=True
+        ),
+        "names": changed["category"].to_list(),
+        "unchanged": changes.height - changed.height,
+        "categories": listing(changed, (links.column, *columns.CHANGES), _MOST_CATEGORIES),
+        "flagged": listing(flagged, (columns.PRODUCT, links.column, *columns.NEWLY_FLAGGED), MOST_ROWS),
+    }
+
+
+def _sensitivity(run: Run, links: _Links) -> Listing:
+    """A pair is marked if either of its runs is unconverged."""
+
+    def name(category: str, converged: bool) -> Markup:
+        return Markup(" ").join([links.bare(category), *[badge("unconverged", "bad")] * (not converged)])
+
+    table = run.table("sensitivity").sort("ari", maintain_order=True)
+    return listing(
+        table, (Column("Category", "category converged", name, "name"), *columns.SENSITIVITY), MOST_ROWS
+    )
