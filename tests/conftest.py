@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -26,3 +27,15 @@ DATA = Path(__file__).parent / "data"
 def reference():
     """Independently computed likelihoods, competition measures and exact posteriors."""
     return json.loads((DATA / "values.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium, for which no host but this one exists."""
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield chromium
+        chromium.close()

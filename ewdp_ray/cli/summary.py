@@ -8,6 +8,8 @@ import polars as pl
 
 from ewdp_ray.cli.changes import headline
 from ewdp_ray.cli.terminal import MOST_ROWS, say, say_mlflow, say_rest, show_table
+from ewdp_ray.report.listing import chance
+from ewdp_ray.report.worklist import likeliest_omissions
 from ewdp_ray.store.names import REPORT
 from ewdp_ray.store.run import Run, folder_of
 from ewdp_ray.tables.wording import counted, plain
@@ -117,16 +119,16 @@ def _show_details(run: Run) -> None:
             title="Clusters (UNCONVERGED)" if unconverged else "Clusters",
         )
         say_rest(clusters.height - _MOST_CLUSTERS, "clusters.parquet")
-    worklist = run.products.filter("omitted").top_k(_MOST_LISTED, by=["p_omitted", "hidden"])
+    worklist = likeliest_omissions(run.products).head(_MOST_LISTED)
     rows = [
         (
             row["product"],
             row["category"] + (" (UNCONVERGED)" if row["category"] in unconverged else ""),
-            f"{row['p_omitted']:.0%}" if row["p_omitted"] < 0.995 else ">99%",
+            chance(row["p_omitted"]),
             row["oc"],
             f"{row['hidden']:.1f}",
         )
-        for row in worklist.sort("p_omitted", "hidden", descending=True).iter_rows(named=True)
+        for row in worklist.iter_rows(named=True)
     ]
     if rows:
         say()

@@ -12,7 +12,7 @@ from ewdp_ray.tables.wording import plain
 if TYPE_CHECKING:
     from rich.console import Console
 
-_LOG_WIDTH = 240
+_LOG_WIDTH = 160
 
 MOST_ROWS = 25
 

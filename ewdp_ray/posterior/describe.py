@@ -26,7 +26,11 @@ def describe(cluster: Mapping[str, Any], hallmark: Hallmark | None) -> str:
     if length > 1 and not math.isnan(decay := cluster["decay"]):
         pace = "slowly" if decay >= 0.8 else "steadily" if decay >= 0.5 else "fast"
         words += f", fading {pace} (each {decay:.0%} of the one before)"
-    if cluster["omitted"]:
+    if cluster["omitted"] and cluster["oc"] > cluster["oc_high"]:
+        words += (
+            f"; the next is very uncertain, from {figure(cluster['oc_low'])} to {figure(cluster['oc_high'])}."
+        )
+    elif cluster["omitted"]:
         words += f"; the next is predicted near {figure(cluster['oc'])}, which suggests an omission."
     else:
         words += "; unlisted ones are small on average."

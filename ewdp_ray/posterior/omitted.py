@@ -33,7 +33,7 @@ class NextEntry(NamedTuple):
 
     def priority(self) -> Ints:
         """Each product's place in the worklist. Chances that agree to a percent go by the count hidden."""
-        return np.lexsort((-self.mean, -self.expected_above, -np.floor(100 * self.chance))).argsort() + 1
+        return np.lexsort((-self.mean, -self.expected_above, -np.round(100 * self.chance))).argsort() + 1
 
 
 def next_entry(

@@ -13,8 +13,10 @@ _HEATMAP_DRAWS = 400
 def co_clustering(posterior: Posterior, clusters: ArrayLike, most: int = 200) -> tuple[Ints, Floats]:
     """Up to `most` products, and the probability that each pair of them shares a cluster.
 
-    They are in the order of their consensus `clusters`. Within one, they run from its core to its fringe.
+    They are in the order of their consensus `clusters`. Within one, like products lie side by side.
     """
+    from scipy.cluster import hierarchy
+
     clusters = np.asarray(clusters)
     positions = np.linspace(0, len(clusters) - 1, min(most, len(clusters))).round().astype(np.int64)
     products = np.argsort(clusters, kind="stable")[positions]
@@ -23,8 +25,12 @@ def co_clustering(posterior: Posterior, clusters: ArrayLike, most: int = 200) ->
     together = np.zeros((len(products), len(products)), np.uint16)
     for draw in labels:
         together += draw[:, None] == draw
-    shown = clusters[products]
-    order = np.lexsort((-np.where(shown[:, None] == shown, together, 0).sum(axis=1, dtype=np.int64), shown))
+    order = np.arange(len(products))
+    if len(products) > 1:
+        order = hierarchy.leaves_list(
+            hierarchy.average(len(labels) - together[np.triu_indices(len(order), 1)])
+        )
+        order = order[np.argsort(clusters[products[order]], kind="stable")]
     return products[order], together[np.ix_(order, order)] / len(labels)
 
 

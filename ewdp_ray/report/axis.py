@@ -34,7 +34,7 @@ class Axis(NamedTuple):
     def logarithmic(cls, label: str, low: float, high: float) -> Self:
         """Ticks at powers of ten, and between them if the range is short."""
         low, high = max(low, 1e-300), min(high, 1e300)
-        if high < 4 * low:
+        if high < 8 * low:
             return cls(label, low / 1.05, high * 1.05, cls.linear("", low, high).ticks, log=True)
         decades = math.log10(high) - math.log10(low)
         multiples = (1, 2, 5) if decades < 1.8 else (1, 3) if decades < 2.8 else (1,)

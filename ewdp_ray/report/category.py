@@ -36,7 +36,7 @@ def draw_category(order: Order) -> Drawn:
     subject, name = Subject(order.result), order.result.name
     tables = subject.tables
     pictures = {title: make(subject) for title, make in PICTURES.items()}
-    worklist = (columns.PRODUCT, columns.CLUSTER, columns.MEMBERSHIP, *columns.WORKLIST)
+    worklist = (columns.PRODUCT, *columns.WORKLIST, columns.CLUSTER, columns.MEMBERSHIP)
     clusters = tables["clusters"].sort("outlier", "cluster")
     section = render(
         "category.html",

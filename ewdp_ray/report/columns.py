@@ -44,25 +44,25 @@ WORKLIST = (
     Column("Weakest listed", "smallest", amount),
     Column("AC", "ac", amount, hint=_AC),
 )
-MEMBERSHIP = Column("Sure", "probability", chance, hint="The chance that it belongs to that cluster")
+MEMBERSHIP = Column("How sure", "probability", chance, hint="The chance that it belongs to that cluster")
 EXPOSURE = (
     Column("AC", "ac", amount, hint=_AC),
     Column("Listed", "length", whole),
     Column("Strongest listed", "largest", amount),
 )
 CATEGORIES = (
-    Column("Products", "products", whole),
-    Column("Excluded", "excluded", whole),
-    Column("Clusters", "clusters", whole),
     Column("Flagged", "flagged", whole, hint="Products that probably have an omitted competitor"),
     Column("Share flagged", "flagged products", lambda flagged, products: share(flagged / products)),
     Column("OC", "oc omitted", _omitted, hint=_OC),
     Column("AC", "ac", amount, hint=_AC),
+    Column("Clusters", "clusters", whole),
+    Column("Products", "products", whole),
+    Column("Excluded", "excluded", whole),
 )
 CLUSTERS = (
     CLUSTER,
-    Column("Products", "size", whole),
     Column("What it is", "description", kind="words"),
+    Column("Products", "size", whole),
     Column("Flagged", "flagged", whole),
     Column("OC", "oc omitted", _omitted, hint=_OC),
     Column("OC, 95% range", "oc_low oc_high", span),

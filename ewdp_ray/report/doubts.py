@@ -19,12 +19,13 @@ SKIPPED = Doubt("skipped", "warn", "Too few products can be modelled.")
 MANY_EXCLUDED = Doubt("many excluded", "warn", "A fifth or more of the products are not modelled.")
 _PRIOR = Doubt("prior at odds", "warn", "The prior may be shaping the clusters.")
 _OF_WARNINGS = {
+    "near_zero_own": Doubt("inflated", "warn", "Own elasticities near zero blow up some products' figures."),
     "poor_fit": Doubt("poor fit", "warn", "The model does not reproduce the data, so read OC with care."),
     "backtest": Doubt("backtest failed", "warn", "Entries hidden as a test were predicted badly."),
     "one_chain": Doubt("one chain", "warn", "A chain that is stuck would go unseen."),
     "prior_tail": _PRIOR,
     "scale": _PRIOR,
-    "near_zero_own": Doubt("inflated", "warn", "Own elasticities near zero blow up some products' figures."),
+    "heavy_tail": Doubt("wild OC", "warn", "A few draws dominate a mean OC, so go by the products' own."),
 }
 ORDER = (FAILED, UNCONVERGED, *dict.fromkeys(_OF_WARNINGS.values()), MANY_EXCLUDED, SKIPPED)
 _MANY = 0.2

@@ -30,28 +30,32 @@ def decay(subject: Subject) -> Picture:
     y = Axis.logarithmic("Relative elasticity", low, high)
     return Picture(
         "How fast competition fades",
-        "The line is the expected elasticity of a product's first, second, ... competitor, and the band "
-        "holds 95% of products. Dots are the means of those listed. In the grey part most products list "
-        "none, so the dashed line is a prediction: above the threshold, it suggests an omission.",
-        [_decay(group, rows, y, epsilon) for group, rows in zip(subject.segments, tables, strict=True)],
+        "The line is the model's median strength of a product's first, second and later competitors, and "
+        "the band holds 95% of products. Dots are the medians of those listed. In the grey part most "
+        "products list none, so the dashed line is a prediction: above the threshold, it suggests an "
+        "omission.",
+        [_decay(subject, group, rows, y) for group, rows in zip(subject.segments, tables, strict=True)],
     )
 
 
-def _decay(group: Group, rows: pl.DataFrame, y: Axis, epsilon: float) -> Plot:
-    ranks, expected, listed = rows["rank"], rows["expected"], int((rows["observed_share"] >= 0.5).sum())
+def _decay(subject: Subject, group: Group, rows: pl.DataFrame, y: Axis) -> Plot:
+    """Medians, because one draw with a heavy tail can lift the mean of the strongest out of its own band."""
+    epsilon, members = subject.figures["epsilon"], subject.vectors(group)
+    ranks, median, listed = rows["rank"], rows["median"], int((rows["observed_share"] >= 0.5).sum())
     x = Axis.linear("Competitor, from the strongest", 0.5, len(ranks) + 0.5, whole=True)
     plot = Plot(group.title, x, y)
     plot.boxes((listed + 0.5, x.high), (y.low, y.high), FAINT, 0.6)
     plot.band(ranks, rows["low"], rows["high"], group.colour)
     plot.line([x.low, x.high], [epsilon] * 2, MUTED, width=1)
-    plot.line(ranks[:listed], expected[:listed], group.colour)
-    plot.line(ranks[listed - 1 :], expected[listed - 1 :], group.colour, dashed=True)
-    seen = rows.filter(pl.col("observed_share") >= 0.05)
-    plot.dots(seen["rank"], seen["observed"], INK, size=5)
+    plot.line(ranks[:listed], median[:listed], group.colour)
+    plot.line(ranks[listed - 1 :], median[listed - 1 :], group.colour, dashed=True)
+    seen, starts = ranks.filter(rows["observed_share"] >= 0.1), members.offsets[:-1] - 1
+    observed = [np.median(members.values[starts[members.lengths >= rank] + rank]) for rank in seen]
+    plot.dots(seen, observed, INK, size=5)
     if listed < 0.7 * len(ranks):
-        plot.note(x.high, y.high, "usually unlisted", "end")
+        plot.note(x.high, y.low if y.share(rows["high"][-1]) > 0.75 else y.high, "usually unlisted", "end")
     # The curve falls, so the label goes to whichever end it has left free.
-    on_left = expected[len(ranks) // 3] > 2 * epsilon
+    on_left = median[len(ranks) // 3] > 1.5 * epsilon
     plot.note(x.low if on_left else x.high, epsilon, f"threshold {epsilon:g}", "start" if on_left else "end")
     return plot
 
@@ -108,7 +112,7 @@ def _attribute(rows: pl.DataFrame, groups: list[Group]) -> Plot:
     plot = Plot(
         f"{rows['attribute'][0]}{part}",
         Axis.linear("Share of products", -0.03 * most, 1.05 * most, unit="%"),
-        Axis.named("", [shortened(value, 26) for value in values]),
+        Axis.named("", [shortened(value, 230) for value in values]),
         width=440,
         height=70 + 26 * len(values),
     )

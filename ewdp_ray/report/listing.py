@@ -17,15 +17,10 @@ def whole(value: float) -> str:
 
 def amount(value: float) -> str:
     """An elasticity, or a sum of them."""
-    if value == 0 or 100 <= value < 1e6:
-        return whole(value)
-    return (
-        "<0.001"
-        if value < 0.001
-        else f"{value:.{2 if value >= 0.1 else 3}f}"
-        if value < 100
-        else f"{value:.1e}"
-    )
+    if value >= 1e6:
+        return f"{value:.1e}"
+    digits = 0 if value == 0 else 3 - sum(value >= limit for limit in (0.1, 10, 100))
+    return "<0.001" if 0 < value < 0.001 else f"{value:,.{digits}f}"
 
 
 def share(value: float) -> str:

@@ -11,6 +11,7 @@ from ewdp_ray.report.category import MOST_ROWS
 from ewdp_ray.report.doubts import ORDER, UNCONVERGED, Doubt, doubts_of
 from ewdp_ray.report.listing import Column, Listing, badge, listing, safe
 from ewdp_ray.report.markup import render
+from ewdp_ray.report.worklist import likeliest_omissions
 from ewdp_ray.store.names import file_stem, report_file
 from ewdp_ray.store.run import Run
 
@@ -29,6 +30,7 @@ class _Links:
         self._doubts = doubts
         self._embedded = embedded
         self.column = Column("Category", "category", self.marked, "name")
+        self.compared = self.column._replace(fields="category converged")
 
     def bare(self, name: str) -> Markup:
         if name not in self._done:
@@ -36,12 +38,15 @@ class _Links:
         target = f"#{file_stem(name)}" if self._embedded else report_file(name, "html")
         return Markup('<a href="{}">{}</a>').format(target, safe(name))
 
-    def marked(self, name: str) -> Markup:
-        unconverged = UNCONVERGED in self._doubts.get(name, ())
-        return Markup(" ").join([self.bare(name), *[badge("unconverged", "bad")] * unconverged])
+    def marked(self, name: str, converged: bool = True) -> Markup:
+        """Marked if it is unconverged here, or by `converged` in a run that it is compared with."""
+        unconverged = converged is False or UNCONVERGED in self._doubts.get(name, ())
+        return Markup(" ").join(
+            [self.bare(name), *[badge(UNCONVERGED.words, UNCONVERGED.level)] * unconverged]
+        )
 
-    def cautions(self, name: str) -> Markup:
-        return Markup(" ").join(badge(doubt.words, doubt.level) for doubt in self._doubts[name])
+    def cautions(self, name: str, most: int | None = None) -> Markup:
+        return Markup(" ").join(badge(doubt.words, doubt.level) for doubt in self._doubts[name][:most])
 
 
 def overview(run: Run, sections: Mapping[str, Markup] | None) -> str:
@@ -72,8 +77,7 @@ def overview(run: Run, sections: Mapping[str, Markup] | None) -> str:
 
 
 def _answers(run: Run, done: pl.DataFrame, links: _Links) -> dict[str, Any]:
-    order = [(100 * pl.col("p_omitted")).floor(), pl.col("hidden"), pl.col("oc")]
-    flagged = run.products.filter("omitted").sort(order, descending=True, maintain_order=True)
+    flagged = likeliest_omissions(run.products)
     exposed = run.products.top_k(_MOST_EXPOSED, by="ac").sort("ac", "product", descending=[True, False])
     by_flags = run.categories.sort("flagged", descending=True, nulls_last=True, maintain_order=True)
     name = Column("Category", "category", links.bare, "name")
@@ -104,18 +108,11 @@ def _changes(run: Run, links: _Links) -> dict[str, Any]:
         ),
         "names": changed["category"].to_list(),
         "unchanged": changes.height - changed.height,
-        "categories": listing(changed, (links.column, *columns.CHANGES), _MOST_CATEGORIES),
+        "categories": listing(changed, (links.compared, *columns.CHANGES), _MOST_CATEGORIES),
         "flagged": listing(flagged, (columns.PRODUCT, links.column, *columns.NEWLY_FLAGGED), MOST_ROWS),
     }
 
 
 def _sensitivity(run: Run, links: _Links) -> Listing:
-    """A pair is marked if either of its runs is unconverged."""
-
-    def name(category: str, converged: bool) -> Markup:
-        return Markup(" ").join([links.bare(category), *[badge("unconverged", "bad")] * (not converged)])
-
     table = run.table("sensitivity").sort("ari", maintain_order=True)
-    return listing(
-        table, (Column("Category", "category converged", name, "name"), *columns.SENSITIVITY), MOST_ROWS
-    )
+    return listing(table, (links.compared, *columns.SENSITIVITY), MOST_ROWS)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ewdp_ray.report.palette import INK
-from ewdp_ray.report.plot import CHARACTER, FONT, Plot, text
+from ewdp_ray.report.plot import FONT, Plot, text, width_of
 
 _MARGIN, _LINE, _LEAST_WIDTH = 12, 17, 480
 
@@ -26,11 +26,11 @@ class Picture:
         width = max(_LEAST_WIDTH, across * min(self.columns, len(self.plots)))
         parts, y = [], 0
         for words, style in ((f"{subject}: {self.title}", 'font-weight="700"'), (self.caption, "")):
-            for line in textwrap.wrap(words, int(width / CHARACTER)):
+            for line in textwrap.wrap(words, int(0.95 * len(words) * width / width_of(words))):
                 parts.append(text(6, y := y + _LINE, line, colour=INK, more=style))
         x = float(width)
         for name, colour in self.key:
-            room = 26 + CHARACTER * len(name)
+            room = 26 + width_of(name)
             x, y = (6.0, y + _LINE) if x + room > width else (x, y)
             parts += [f'<circle cx="{x + 5:.0f}" cy="{y - 4}" r="5" fill="{colour}"/>', text(x + 14, y, name)]
             x += room

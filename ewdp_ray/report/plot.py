@@ -7,6 +7,7 @@ sampler takes to fit it. The browser then sets the labels, so names in any scrip
 import base64
 import io
 from collections.abc import Iterator
+from unicodedata import east_asian_width
 
 import numpy as np
 from markupsafe import escape
@@ -17,8 +18,6 @@ from ewdp_ray.report.palette import FAINT, INK, MUTED
 from ewdp_ray.tables.wording import plain
 
 FONT = 'font-family="system-ui,Helvetica,Arial,sans-serif" font-size="11.5"'
-# A generous mean width for a character, since only the browser knows the font.
-CHARACTER = 6.6
 _TOP, _RIGHT, _BOTTOM = 26, 14, 40
 
 
@@ -27,8 +26,16 @@ def text(x: float, y: float, words: str, anchor: str = "start", colour: str = MU
     return f"<text {attributes.rstrip()}>{escape(plain(words))}</text>"
 
 
-def shortened(words: str, most: int) -> str:
+def width_of(words: str) -> float:
+    """A generous guess, since only the browser knows the font."""
+    return sum(
+        12 if east_asian_width(char) in "WF" else 8.4 if char.isupper() else 6.6 for char in plain(words)
+    )
+
+
+def shortened(words: str, room: float) -> str:
     """Cut in the middle, as long names often differ only at the end."""
+    most = int(len(words) * room / max(width_of(words), 1))
     return words if len(words) <= most else f"{words[: most - most // 3 - 1]}…{words[-(most // 3) :]}"
 
 
@@ -37,8 +44,7 @@ class Plot:
 
     def __init__(self, title: str, x: Axis, y: Axis, *, width: int = 340, height: int = 230) -> None:
         self.title, self.x, self.y, self.width, self.height = title, x, y, width, height
-        widest = max((len(name) for _, name in y.ticks), default=0)
-        self._left = round(max(4, widest) * CHARACTER) + (28 if y.label else 10)
+        self._left = round(max([26.0, *(width_of(name) for _, name in y.ticks)])) + (28 if y.label else 10)
         self._size = (width - self._left - _RIGHT, height - _TOP - _BOTTOM)
         self._marks: list[str] = []
 
@@ -92,7 +98,7 @@ class Plot:
         """The plot as an element, placed at (x, y) if it is inside another."""
         across, down = self._size
         size = f'width="{self.width}" height="{self.height}" viewBox="0 0 {self.width} {self.height}"'
-        heading = shortened(self.title, int((self.width - 12) / CHARACTER))
+        heading = shortened(self.title, (self.width - 12) / 1.1)
         return "".join(
             [
                 f'<svg x="{x}" y="{y}" {size} {FONT} role="img" aria-label="{escape(plain(self.title))}">',
@@ -113,10 +119,10 @@ class Plot:
             yield text(left - 6, level + 4, name, "end")
         yield f'<path d="M{left},{_TOP + down}h{across}" stroke="{MUTED}"/>'
         for value, name in self.x.ticks:
-            place, half = left + across * float(self.x.share(value)), CHARACTER * len(name) / 2
+            place, half = left + across * float(self.x.share(value)), width_of(name) / 2
             yield f'<path d="M{place:.1f},{_TOP + down}v4" stroke="{MUTED}"/>'
             yield text(min(place, self.width - half), _TOP + down + 16, name, "middle")
-        middle = min(left + across / 2, self.width - CHARACTER * len(self.x.label) / 2)
+        middle = min(left + across / 2, self.width - width_of(self.x.label) / 2)
         yield text(middle, self.height - 7, self.x.label, "middle")
         yield text(-_TOP - down / 2, 14, self.y.label, "middle", more='transform="rotate(-90)"')
 

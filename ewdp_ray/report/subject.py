@@ -3,8 +3,10 @@
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
+from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.report.palette import colour_of
 from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.tables.wording import counted
@@ -52,6 +54,10 @@ class Subject:
     @property
     def key(self) -> list[tuple[str, str]]:
         return [(group.name, group.colour) for group in self.segments]
+
+    def vectors(self, group: Group) -> Vectors:
+        members = (self.tables["products"]["cluster"] == group.number).arg_true()
+        return self.result.posterior.vectors.take(members.to_numpy().astype(np.int64))
 
     def rows(self, table: str, group: Group) -> pl.DataFrame:
         frame = self.tables[table]

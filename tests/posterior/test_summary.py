@@ -158,8 +158,11 @@ def test_a_large_category_is_summarised_from_evenly_spaced_draws(snacks, monkeyp
 
 def test_the_heatmap_is_in_consensus_order(known):
     products, together = pictures.co_clustering(known[0], [2] * 6 + [1] * 5)
-    assert products.tolist() == [6, 7, 8, 9, 10, 0, 1, 2, 3, 4, 5]
-    assert together[-1].tolist() == [0.2] * 5 + [0.7] * 5 + [1]
+    assert (set(products[:5]), set(products[5:])) == (set(range(6, 11)), set(range(6)))
+    # Product 5 is the odd one out in its cluster, so it lies at an edge.
+    assert 5 in (products[5], products[-1])
+    odd = dict(zip(products, together[products.tolist().index(5)], strict=True))
+    assert [odd[product] for product in range(11)] == [0.7] * 5 + [1] + [0.2] * 5
     assert pictures.co_clustering(known[0], [2] * 6 + [1] * 5, most=4)[1].shape == (4, 4)
     assert {trace.shape for trace in pictures.traces(known[0]).values()} == {(1, 10)}
 

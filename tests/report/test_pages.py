@@ -1,0 +1,161 @@
+"""The pages, in a real browser."""
+
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import ewdp_ray
+from ewdp_ray.engine import tasks
+from ewdp_ray.report import write
+from tests.cli.support import ewdp, products, quick_run, table
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page, and afterwards fails if it logged an error, opened a dialog or loaded anything."""
+    faults, pages = [], []
+
+    def visit(folder, width=1280):
+        pages.append(page := browser.new_page(viewport={"width": width, "height": 900}))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: is_own_page(request) or faults.append(request.url))
+        page.goto(Path(folder, "report.html").as_uri())
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert faults == []
+
+
+def is_own_page(request):
+    return request.is_navigation_request() and request.url.startswith("file:")
+
+
+def listing(scope, name):
+    return scope.locator(f'.listing:has(table[aria-label="{name}"])').first
+
+
+def column(rows, title):
+    position = rows.locator("th").all_text_contents().index(title) + 1
+    return rows.locator(f"tbody tr:not([hidden]) td:nth-child({position})").all_text_contents()
+
+
+def test_it_opens_with_the_answers(run, visit):
+    page = visit(run.path)
+    flagged, exposed = run.products.filter("omitted"), run.products.sort("ac").row(-1, named=True)
+    assert f"{flagged.height} products" in page.inner_text("#omitted")
+    assert f"Dairy\n{flagged.filter(category='Dairy').height} of 45" in page.inner_text("#omitted")
+    assert f"{exposed['product']} {exposed['category']}\nAC {exposed['ac']:.2f}" in page.inner_text(
+        "#exposed"
+    )
+    assert "5 came, 0 went and 0 moved" in page.inner_text("#changed")
+    doubts = page.locator("#doubts p").all_inner_texts()
+    assert any(text.startswith("many excluded") and text.endswith("Nuts") for text in doubts)
+    assert any(text.startswith("skipped") and text.endswith("Tiny") for text in doubts)
+    assert "unconverged" not in page.inner_text("body")
+
+
+def test_tables_sort_and_filter_all_their_rows(run, visit):
+    rows = listing(visit(run.path), "exposed products")
+    by_ac = run.products.sort("ac", descending=True)
+    assert column(rows, "Product") == by_ac["product"].head(5).to_list()
+    rows.get_by_role("button", name="AC").click()
+    rows.get_by_role("button", name="AC").click()
+    assert column(rows, "AC") == [f"{ac:.3f}" for ac in by_ac["ac"].reverse().head(5)]
+    rows.locator("input").fill("S-NEW dairy")
+    rows.get_by_role("button", name="Product").click()
+    assert column(rows, "Product") == [f"s-new{i}" for i in range(5)]
+    rows.locator("input").fill("no such product")
+    assert (column(rows, "Product"), rows.locator(".count").inner_text()) == ([], "Nothing matches.")
+    rows.locator("input").fill("")
+    rows.get_by_role("button", name="Show more").click()
+    assert len(column(rows, "Product")) == 35
+
+
+def test_a_category_opens_with_its_clusters_worklist_and_pictures(run, visit):
+    page = visit(run.path)
+    listing(page, "categories").get_by_role("link", name="Dairy").click()
+    section = page.locator("details.category[open]")
+    ours = {name: run.table(name).filter(category="Dairy") for name in ("clusters", "products")}
+    assert column(listing(section, "clusters"), "What it is") == ours["clusters"]["description"].to_list()
+    worklist = ours["products"].sort("priority")["product"].head(10).to_list()
+    assert column(listing(section, "products"), "Product") == worklist
+    assert (section.locator("figure").count(), section.locator("figure:visible").count()) == (9, 7)
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_nothing_overflows_the_window_and_no_label_is_clipped(run, visit, width):
+    page = visit(run.path, width)
+    page.evaluate("document.querySelectorAll('details').forEach((details) => (details.open = true))")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    clipped = """[...document.querySelectorAll('svg text')].filter((text) => {
+        const inner = text.getBoundingClientRect();
+        const outer = text.closest('[role=img]').getBoundingClientRect();
+        return inner.left < outer.left - 1 || inner.right > outer.right + 1 || inner.top < outer.top - 1;
+    }).map((text) => text.textContent)"""
+    assert page.evaluate(clipped) == []
+
+
+def test_names_stay_text_and_unconverged_fits_are_marked(awkward, names, visit):
+    page = visit(awkward.path)
+    assert page.inner_text("h1") == "<i>run"
+    assert sorted(page.locator("summary h2").all_text_contents()) == sorted(names)
+    assert page.locator(".alarm").count() == len(names)
+    assert all(
+        cell.endswith(" unconverged") for cell in column(listing(page, "flagged products"), "Category")
+    )
+    section = page.locator("details.category").first
+    assert sorted(listing(section, "products").locator("td.name").all_text_contents()) == sorted(names)
+    assert {"<b>Nuts</b>", "$5 & $10"} <= set(section.locator("svg text").all_text_contents())
+    files = [path.name.casefold() for path in Path(awkward.path, "report").iterdir()]
+    assert len(set(files)) == 4 * len(names)
+
+
+def test_a_large_catalogue_links_to_a_page_for_each_category(run, visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(write, "_MOST_EMBEDDED", 1)
+    shutil.copytree(run.path, tmp_path / "run", ignore=shutil.ignore_patterns("report*", "*.xlsx"))
+    assert ewdp("report", tmp_path / "run").status == 0
+    page = visit(tmp_path / "run")
+    assert page.locator("svg").count() == 0
+    listing(page, "categories").get_by_role("link", name="Nuts").click()
+    page.wait_for_url("**/report/nuts-*.html")
+    assert (page.inner_text("h1"), page.locator("figure").count()) == ("Nuts", 9)
+    page.get_by_role("link", name="All categories").click()
+    page.wait_for_url("**/run/report.html")
+
+
+def test_failures_and_a_run_with_no_fit_are_reported(visit, tmp_path, monkeypatch):
+    def broken(*_arguments, **_options):
+        raise ArithmeticError("no <sum>")
+
+    monkeypatch.setattr(tasks, "summarise", broken)
+    frame = pl.concat([table("Dairy"), products("Tiny", "weak", ["t"])])
+    with pytest.warns(RuntimeWarning, match="failed"):
+        quick_run(frame, tmp_path, draws=10, thin=1, report=True, csv=True)
+    page = visit(tmp_path)
+    assert page.locator("#doubts b").all_text_contents() == ["failed", "skipped"]
+    assert "ArithmeticError: no <sum>" in column(listing(page, "warnings"), "Warning")
+
+
+@pytest.mark.parametrize(
+    ("vectors", "options"),
+    [
+        ([[0.5]] * 3, {"competitors": 1, "chains": 1, "draws": 1}),
+        ([[1e-40], [5e3, 1.0], [0.2, 0.2, 0.2], [1e-12, 1e-30]] * 3, {"draws": 20}),
+        ([[1.0, 0.5]] * 30, {"competitors": 2, "draws": 20, "backtest": True, "prior": ["vague", "retail"]}),
+    ],
+)
+def test_extreme_categories_are_drawn(visit, tmp_path, vectors, options):
+    rows = [(f"p{i}", eta) for i, vector in enumerate(vectors) for eta in vector]
+    runs = quick_run(
+        pl.DataFrame(rows, ["product", "eta"], orient="row"), tmp_path, thin=1, report=True, **options
+    )
+    for each in [runs] if isinstance(runs, ewdp_ray.Run) else runs:
+        page = visit(each.path)
+        assert page.locator("figure:visible").count() >= 5
+        assert ("Against the other priors" in page.inner_text("body")) == ("prior" in options)
