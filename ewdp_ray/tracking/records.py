@@ -148,18 +148,16 @@ def _comparison(comparison: Comparison) -> Record:
 def _model_params(settings: dict[str, Any]) -> dict[str, str]:
     prior = dict(settings["prior"])
     if "clusters" in prior:
-        prior["nu"] = f"about {prior.pop('clusters'):g} clusters"
+        prior["nu"] = f"{prior.pop('clusters'):g} clusters"
     named = {"prior": prior.pop("name")} | {
-        f"prior.{key}": _hyperparameters(key, value) for key, value in prior.items()
+        f"prior.{key}": _hyperparameters(value) for key, value in prior.items()
     }
     return as_texts(named | {key: settings[key] for key in _MODEL})
 
 
-def _hyperparameters(name: str, value: Any) -> Any:
-    """The UI would spread a JSON list over four lines."""
-    if not isinstance(value, list):
-        return value
-    return f"{'Beta' if name == 'w' else 'Gamma'}({value[0]:.10g}, {value[1]:.10g})"
+def _hyperparameters(value: Any) -> Any:
+    """The UI would spread a JSON list over four lines, and its plots show only ten characters."""
+    return "{:.10g}, {:.10g}".format(*value) if isinstance(value, list) else value
 
 
 def _key(run: Run) -> str:

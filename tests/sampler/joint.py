@@ -1,4 +1,4 @@
-"""Draws from the model's joint distribution, written without the sampler's code."""
+"""For tests that start a chain from a draw of the model's joint distribution."""
 
 import numpy as np
 from numpy.random import PCG64, Generator
@@ -9,17 +9,6 @@ from ewdp_ray.sampler.draws import no_draws
 
 # Tight enough that data and parameters, which Geweke's chain draws in turn, can move each other.
 PRIOR = Prior(alpha=(5, 4), beta=(6, 4), lam=(4, 3), w=(3, 4), nu=(2, 3))
-
-
-def draw_from_prior(rng, prior, products):
-    """(labels, atoms, nu), by the Chinese restaurant process."""
-    nu, labels = rng.gamma(prior.nu[0], 1 / prior.nu[1]), []
-    for i in range(products):
-        new = rng.random() * (i + nu) < nu
-        labels.append(len(set(labels)) if new else labels[rng.integers(i)])
-    clusters = len(set(labels))
-    shapes = [rng.gamma(shape, 1 / rate, clusters) for shape, rate in (prior.alpha, prior.beta, prior.lam)]
-    return np.array(labels), np.column_stack([*shapes, rng.beta(*prior.w, clusters)]), nu
 
 
 def chain_at(rng, labels, atoms, nu):

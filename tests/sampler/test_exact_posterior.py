@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks import baseline
 from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import follow, pose, start_chain
@@ -42,3 +43,14 @@ def test_the_chain_has_the_exact_posterior(reference, prior, moves):
     atoms = draws.atoms[(np.cumsum(draws.n_clusters) - draws.n_clusters)[:, None] + draws.labels]
     atoms[..., :3] = np.log(atoms[..., :3])
     assert_mean(atoms, exact["mean_logalpha_logbeta_loglam_w"], 1e-3)
+
+
+def test_the_benchmarks_baseline_has_it_too(reference):
+    """A yardstick that sampled something else would make the speed ratios meaningless."""
+    case, rng = reference["exact_posterior"], np.random.default_rng(0)
+    vectors, exact = Vectors.from_lists(case["vectors"], case["competitors"]), case["vague"]
+    start = np.zeros(len(vectors), int), np.array([[1.0, 1.0, 1.0, 0.5]])
+    labels, atoms = baseline.run(rng, vectors, PRESETS["vague"], *start, WARMUP + SWEEPS, 0.8)
+    assert_mean(labels[WARMUP:, :, None] == labels[WARMUP:, None, :], exact["co_clustering"], 2e-4)
+    atoms[..., :3] = np.log(atoms[..., :3])
+    assert_mean(atoms[WARMUP:], exact["mean_logalpha_logbeta_loglam_w"], 1e-3)

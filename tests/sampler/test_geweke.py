@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from benchmarks.calibration import draw_from_prior
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.sampler.chain import follow, pose
 from ewdp_ray.sampler.tuning import Moves, Plan
-from tests.sampler.joint import PRIOR, chain_at, draw_from_prior
+from tests.sampler.joint import PRIOR, chain_at
 
 COMPETITORS = 5
 

@@ -55,7 +55,7 @@ def test_the_parent_and_its_children_hold_the_runs_answers(store):
         )
         assert logged.data.metrics["mean_clusters"] == pytest.approx(run.posterior("Dairy").n_clusters.mean())
         assert logged.data.metrics["backtest/coverage"] == run.table("backtest")["coverage"].item()
-        assert (logged.data.params["prior"], logged.data.params["prior.w"]) == ("retail", "Beta(2, 3)")
+        assert (logged.data.params["prior"], logged.data.params["prior.w"]) == ("retail", "2, 3")
         assert logged.info.status == "FINISHED"
     names = [logged.info.run_name for logged in (parent, dairy, tiny)]
     assert names == ["both/retail (1 unconverged)", "Dairy (retail, unconverged)", "Tiny (retail, skipped)"]

@@ -62,12 +62,16 @@ function reveal(id) {
   target.scrollIntoView();
 }
 
+// MLflow shows a page in a frame, without the files beside it.
+const framed = window.self !== window.top;
+if (framed) document.querySelectorAll('a:not([href^="#"])').forEach((link) => link.replaceWith(link.textContent));
+
 document.querySelectorAll(".listing").forEach(enliven);
 document.addEventListener("click", (event) => {
   const link = event.target.closest('a[href^="#"]');
   if (!link) return;
-  // In MLflow's frame, following even such a link would replace the page.
-  if (window.self !== window.top) event.preventDefault();
+  // In the frame, following even such a link would replace the page.
+  if (framed) event.preventDefault();
   reveal(link.getAttribute("href").slice(1));
 });
 reveal(location.hash.slice(1));
