@@ -6,7 +6,7 @@ from copy import deepcopy
 from ewdp_ray.engine.settings import Settings
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior import backtest
-from ewdp_ray.posterior.diagnostics import diagnose
+from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.summary import summarise
 from ewdp_ray.sampler.chain import Chain, advance, start_chain
@@ -37,7 +37,7 @@ def run_segment(
 
 def judge(draws: Sequence[Draws], vectors: Vectors, settings: Settings, length: Length) -> Look:
     found = diagnose(Posterior.from_chains(_writable(vectors), settings.prior, draws))
-    return Look(length.sweeps, length.thin, float(found.rhat), float(found.ess), bool(found.converged))
+    return Look(length.sweeps, length.thin, found.rhat, found.ess, found.converged, found.worst)
 
 
 def score_backtest(
@@ -74,6 +74,7 @@ def conclude(
             penalty=settings.penalty,
             seed=settings.sampling.seed,
             numbering=numbering,
+            diagnostics=Diagnostics(looks[-1].rhat, looks[-1].ess, looks[-1].worst),
         )
     )
     tables["convergence"] = {name: [getattr(look, name) for look in looks] for name in Look._fields}

@@ -37,10 +37,12 @@ def summarise(
     penalty: float = 0.5,
     seed: int = 0,
     numbering: Mapping[str, int] | None = None,
+    diagnostics: Diagnostics | None = None,
 ) -> dict[str, Table]:
     """The `TABLES`, each as {column: values}. `products` are the ids of the posterior's products, in order.
 
     Clusters are numbered from 1 by size, or to match `numbering`, an earlier run's cluster for each product.
+    `diagnostics` saves working them out again.
     """
     rng, sample = np.random.default_rng(seed), Sample.of(posterior)
     numbers = search(sample.partitions, checked_loss(loss, penalty), rng) + 1
@@ -53,7 +55,7 @@ def summarise(
     checks = check(sample, overlap, shown, rng)
     profiles = profile(sample, overlap, checks, shown, epsilon, rng)
     radius, ball = uncertainty.credible_ball(sample, overlap, loss)
-    diagnostics = diagnose(posterior)
+    diagnostics = diagnostics or diagnose(posterior)
 
     tables = {
         "products": _products(sample, overlap, membership, products, epsilon),

@@ -49,7 +49,7 @@ class Axis(NamedTuple):
 
     def share(self, values: ArrayLike) -> Floats:
         """0 at the low end and 1 at the high. Far values stop a few lengths away, out of sight."""
-        x, ends = np.asarray(values, dtype=np.float64), np.array([self.low, self.high])
+        x, low, high = np.asarray(values, dtype=np.float64), self.low, self.high
         if self.log:
-            x, ends = np.log(np.maximum(x, 1e-305)), np.log(ends)
-        return np.clip((x - ends[0]) / (ends[1] - ends[0]), -8, 9)
+            x, low, high = np.log(np.maximum(x, 1e-305)), math.log(low), math.log(high)
+        return np.minimum(np.maximum((x - low) / (high - low), -8), 9)

@@ -31,11 +31,9 @@ def _fit(subject: Subject, group: Group) -> list[Plot]:
     lengths = subject.rows("lengths", group)
     if lengths.is_empty():
         return []
-    longest = lengths.filter(pl.max_horizontal("observed", "high") > 0)["length"][-1]
-    lengths = lengths.head(longest + 1).with_columns(
-        left=pl.col("length") - 0.5, right=pl.col("length") + 0.5
-    )
-    x = Axis.linear("Competitors listed", 0.5, lengths["right"][-1], whole=True)
+    longest = np.flatnonzero(lengths["observed"].to_numpy() + lengths["high"].to_numpy())[-1] + 1
+    lengths = lengths.head(longest + 1)
+    x = Axis.linear("Competitors listed", 0.5, len(lengths) + 0.5, whole=True)
     plots = [_histogram(group, "List length", lengths, x)]
     for rows in subject.rows("densities", group).partition_by("rank"):
         # The last bin has no upper end.
@@ -47,7 +45,10 @@ def _fit(subject: Subject, group: Group) -> list[Plot]:
 
 
 def _histogram(group: Group, title: str, rows: pl.DataFrame, x: Axis) -> Plot:
-    left, right, observed, high = (rows[name].to_numpy() for name in ("left", "right", "observed", "high"))
+    """The rows are equal bins that fill the axis."""
+    observed, high = rows["observed"].to_numpy(), rows["high"].to_numpy()
+    edges = np.linspace(x.low, x.high, len(rows) + 1)
+    left, right = edges[:-1], edges[1:]
     y = Axis.linear("Share of products", 0, 1.05 * max(observed.max(), high.max(), 0.01), unit="%")
     plot = Plot(f"{group.name}: {title.lower()}" if group.number else title, x, y, **_SMALL)
     gap, middle = 0.06 * (right - left), (left + right) / 2

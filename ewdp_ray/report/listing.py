@@ -1,11 +1,13 @@
 """Frames as the tables of a page, and figures as words."""
 
+import functools
+import html
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from ewdp_ray.report.palette import colour_of
 from ewdp_ray.tables.wording import plain
@@ -19,7 +21,7 @@ def amount(value: float) -> str:
     """An elasticity, or a sum of them."""
     if value >= 1e6:
         return f"{value:.1e}"
-    digits = 0 if value == 0 else 3 - sum(value >= limit for limit in (0.1, 10, 100))
+    digits = 0 if value == 0 else 3 - (value >= 0.1) - (value >= 10) - (value >= 100)
     return "<0.001" if 0 < value < 0.001 else f"{value:,.{digits}f}"
 
 
@@ -41,6 +43,7 @@ def fixed(digits: int) -> Callable[[float], str]:
     return lambda value: f"{value:,.{digits}f}"
 
 
+@functools.lru_cache(maxsize=256)
 def chip(cluster: int, outlier: bool) -> Markup:
     return Markup('<i style="background:{}"></i>{}').format(colour_of(cluster, outlier), cluster)
 
@@ -51,7 +54,12 @@ def badge(words: str, level: str = "warn") -> Markup:
 
 def safe(text: object) -> Markup:
     """Our own markup as it is; anything else as text."""
-    return text if isinstance(text, Markup) else escape(plain(text))
+    return Markup(_escaped(text))
+
+
+def _escaped(text: object) -> str:
+    # As a plain string, because making a Markup of every cell takes longer than all the rest.
+    return str(text) if isinstance(text, Markup) else html.escape(plain(text))
 
 
 class Column(NamedTuple):
@@ -78,8 +86,8 @@ def listing(frame: pl.DataFrame, columns: Sequence[Column], most: int | None = N
     cells = []
     for column in columns:
         opening = "<td>" if column.kind == "number" else f'<td class="{column.kind}">'
-        rows = shown[column.fields.split()].iter_rows()
-        cells.append([opening + str(safe(column.show(*row)) if _known(row[0]) else "-") for row in rows])
+        rows = zip(*(shown[field].to_list() for field in column.fields.split()), strict=True)
+        cells.append([opening + (_escaped(column.show(*row)) if _known(row[0]) else "-") for row in rows])
     return Listing(columns, [Markup("".join(row)) for row in zip(*cells, strict=True)], frame.height)
 
 

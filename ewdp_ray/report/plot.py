@@ -5,12 +5,14 @@ sampler takes to fit it. The browser then sets the labels, so names in any scrip
 """
 
 import base64
+import functools
 import io
 from collections.abc import Iterator
+from html import escape
+from math import isnan
 from unicodedata import east_asian_width
 
 import numpy as np
-from markupsafe import escape
 from numpy.typing import ArrayLike, NDArray
 
 from ewdp_ray.report.axis import Axis
@@ -26,6 +28,7 @@ def text(x: float, y: float, words: str, anchor: str = "start", colour: str = MU
     return f"<text {attributes.rstrip()}>{escape(plain(words))}</text>"
 
 
+@functools.lru_cache(maxsize=1024)
 def width_of(words: str) -> float:
     """A generous guess, since only the browser knows the font."""
     return sum(
@@ -113,13 +116,14 @@ class Plot:
 
     def _axes(self) -> Iterator[str]:
         (across, down), left = self._size, self._left
-        for value, name in self.y.ticks:
-            level = _TOP + down * (1 - float(self.y.share(value)))
+        places, levels = self._place(*([value for value, _ in axis.ticks] for axis in (self.x, self.y)))
+        for (_, name), level in zip(self.y.ticks, levels, strict=True):
+            level += _TOP
             yield f'<path d="M{left},{level:.1f}h{across}" stroke="{FAINT}"/>'
             yield text(left - 6, level + 4, name, "end")
         yield f'<path d="M{left},{_TOP + down}h{across}" stroke="{MUTED}"/>'
-        for value, name in self.x.ticks:
-            place, half = left + across * float(self.x.share(value)), width_of(name) / 2
+        for (_, name), place in zip(self.x.ticks, places, strict=True):
+            place, half = left + place, width_of(name) / 2
             yield f'<path d="M{place:.1f},{_TOP + down}v4" stroke="{MUTED}"/>'
             yield text(min(place, self.width - half), _TOP + down + 16, name, "middle")
         middle = min(left + across / 2, self.width - width_of(self.x.label) / 2)
@@ -130,4 +134,4 @@ class Plot:
         return (self._size[0] * self.x.share(x)).tolist(), (self._size[1] * (1 - self.y.share(y))).tolist()
 
     def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
-        return [f"{a:.1f},{b:.1f}" for a, b in zip(*self._place(x, y), strict=True) if not np.isnan(a + b)]
+        return [f"{a:.1f},{b:.1f}" for a, b in zip(*self._place(x, y), strict=True) if not isnan(a + b)]

@@ -1,7 +1,6 @@
 """Writing a finished run's pages, pictures, workbook and CSV files into its folder."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 from markupsafe import Markup
 
@@ -29,21 +28,13 @@ def write_report(run: Run, spread: Spread = map) -> None:
             folder.write(name, content)
         return drawn
 
-    def write_workbook() -> None:
-        folder.write(WORKBOOK, workbook_bytes({**shared_tables(run), "guide": guide()}))
-
     sections: dict[str, Markup] | None = {}
-    with ThreadPoolExecutor(1) as thread:
-        workbook = thread.submit(write_workbook)
-        for drawn in map_ahead(store, spread(draw_category, _orders(run))):
-            if sections is not None:
-                sections[drawn.name] = drawn.section
-                if (
-                    len(sections) > _MOST_EMBEDDED
-                    or sum(map(len, sections.values())) > _MOST_EMBEDDED_CHARACTERS
-                ):
-                    sections = None
-        workbook.result()
+    for drawn in map_ahead(store, spread(draw_category, _orders(run))):
+        if sections is not None:
+            sections[drawn.name] = drawn.section
+            if len(sections) > _MOST_EMBEDDED or sum(map(len, sections.values())) > _MOST_EMBEDDED_CHARACTERS:
+                sections = None
+    folder.write(WORKBOOK, workbook_bytes({**shared_tables(run), "guide": guide()}))
     folder.write(REPORT, overview(run, sections).encode())
 
 

@@ -1,4 +1,4 @@
-"""The container of draws and checkpoints: a NumPy .npz that also holds a JSON record and Arrow tables.
+"""The container of draws and checkpoints: a NumPy .npz that also holds a JSON record and Arrow streams.
 
 Zip's directory is at the end and each member has a checksum, so truncation and damage are noticed.
 """
@@ -30,8 +30,8 @@ def pack(
         archive.writestr(_RECORD, json.dumps(record))
         for name, table in tables.items():
             content = io.BytesIO()
-            table.write_ipc(content)
-            archive.writestr(f"{name}.arrow", content.getbuffer())
+            table.write_ipc_stream(content)
+            archive.writestr(f"{name}.arrows", content.getbuffer())
         for name, array in arrays.items():
             # Checkpoints have no tables. They are written by the driver and soon deleted, so speed wins.
             shrinks = tables and np.asarray(array).dtype.kind != "f"
@@ -55,7 +55,7 @@ class Archive:
         return {name: np.load(content, allow_pickle=False) for name, content in self._members(".npy")}
 
     def frames(self) -> dict[str, pl.DataFrame]:
-        return {name: pl.read_ipc(content) for name, content in self._members(".arrow")}
+        return {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows")}
 
     def verify(self) -> None:
         """Check every member against its checksum."""

@@ -29,7 +29,7 @@ _PROMISED = {
     ),
     "excluded": _schema(text="category product reason"),
     "warnings": _schema(text="category kind message"),
-    "convergence": _schema(text="category", whole="sweeps thin", real="rhat ess", flag="converged"),
+    "convergence": _schema(text="category worst", whole="sweeps thin", real="rhat ess", flag="converged"),
 }
 _LEADING = "category status products excluded competitors clusters oc ac rhat ess converged".split()  # noqa: SIM905
 

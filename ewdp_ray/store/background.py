@@ -1,27 +1,17 @@
 """Storage calls on other threads. An object store answers slowly, but answers many at once."""
 
 import asyncio
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from ewdp_ray.tables.threads import Item, Result, in_threads
 
 _AHEAD = 6
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, with a few calls under way, and so only a few results in memory."""
-    pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(_AHEAD) as threads:
-        for item in items:
-            pending.append(threads.submit(function, item))
-            if len(pending) == _AHEAD:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    """Like `map`, with a few calls under way however few the cores."""
+    return in_threads(function, items, _AHEAD)
 
 
 async def off_loop(write: Callable[[], None]) -> None:

@@ -9,13 +9,14 @@ from ewdp_ray.store.archive import Archive, pack
 
 
 class Look(NamedTuple):
-    """The diagnostics when every chain had made `sweeps` sweeps."""
+    """The diagnostics when every chain had made `sweeps` sweeps. `worst` names what mixed worst."""
 
     sweeps: int
     thin: int
     rhat: float
     ess: float
     converged: bool
+    worst: str
 
 
 @dataclass

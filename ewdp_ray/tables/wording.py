@@ -23,7 +23,8 @@ def fold(name: str) -> str:
 
 def plain(text: object) -> str:
     """The text on one line, with anything that a terminal or a page would act on written as an escape."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+    text = str(text)
+    return text if text.isprintable() else _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def quote(text: object) -> str:

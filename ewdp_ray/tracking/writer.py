@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, Run, RunTag
+from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from ewdp_ray.tracking.record import Record
 
@@ -78,7 +79,11 @@ class Writer:
                     path = Path(staged, name)
                     path.parent.mkdir(exist_ok=True)
                     path.write_bytes(read())
-                self._client.log_artifacts(run_id, staged)
+                if run.info.artifact_uri.startswith("file:"):
+                    # The client would first read the whole run back, which takes longer than the copying.
+                    LocalArtifactRepository(run.info.artifact_uri).log_artifacts(staged)
+                else:
+                    self._client.log_artifacts(run_id, staged)
         tags = record.tags | {CONTENT: record.digest}
         if run.info.run_name != record.name:
             tags["mlflow.runName"] = record.name

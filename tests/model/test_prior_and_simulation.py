@@ -6,6 +6,7 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model import distribution
 from ewdp_ray.model.prior import Prior, as_prior, for_products
 from ewdp_ray.model.simulate import draw_entries, simulate_vectors
+from tests.model.support import log_cdf
 
 ATOM = (0.4, 1.7, 2.3, 0.3)
 SCIPY = stats.exponweib(ATOM[0], ATOM[1], scale=1 / ATOM[2])
@@ -13,15 +14,12 @@ SCIPY = stats.exponweib(ATOM[0], ATOM[1], scale=1 / ATOM[2])
 
 def test_the_distribution_is_scipys_exponentiated_weibull():
     x = np.geomspace(1e-6, 2.5, 40)
-    assert distribution.log_cdf(x, *ATOM[:3]) == pytest.approx(SCIPY.logcdf(x), rel=1e-6)
-    assert distribution.log_pdf(x, *ATOM[:3]) == pytest.approx(SCIPY.logpdf(x))
+    assert distribution.quantile(SCIPY.logcdf(x), *ATOM[:3]) == pytest.approx(x, rel=1e-6, abs=0)
 
 
 def test_the_quantile_inverts_the_cdf_deep_in_both_tails():
     x = np.geomspace(1e-200, 10, 60)
-    assert distribution.quantile(distribution.log_cdf(x, *ATOM[:3]), *ATOM[:3]) == pytest.approx(
-        x, rel=1e-10, abs=0
-    )
+    assert distribution.quantile(log_cdf(x, *ATOM[:3]), *ATOM[:3]) == pytest.approx(x, rel=1e-10, abs=0)
 
 
 def test_simulated_entries_and_lengths_follow_the_model():

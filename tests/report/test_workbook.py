@@ -45,6 +45,12 @@ def test_no_csv_cell_is_a_formula_and_names_can_be_recovered(awkward, names):
     assert sorted(re.sub("^'(?='*[=+@-])", "", text) for text in written) == sorted(names)
 
 
+def test_any_text_comes_back_as_it_was():
+    texts = [" padded ", "two\nlines", "bell\x07\r", "_x0041_", "_x005F_x0041_", "]]><&'\"", "{}", "茶🍵"]
+    content = workbook_bytes({"texts": pl.DataFrame({"text": texts, "^.*$": True})})
+    assert pl.read_excel(io.BytesIO(content), drop_empty_cols=False).to_series().to_list() == texts
+
+
 def test_a_long_table_goes_on_in_further_sheets():
     table = pl.DataFrame({"id": list("abcde"), "x": [1.5, None, math.nan, math.inf, 2.0]})
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes({"long": table}, sheet_rows=2)))
