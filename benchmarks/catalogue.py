@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+import ewdp_ray
 from benchmarks.command import MIB, Measured, measure
 from benchmarks.common import arguments, print_table
 from ewdp_ray.tables.simulated import simulate_table
@@ -26,17 +27,29 @@ def main() -> None:
         again = measure(changed, scratch / "again", "--workers", 2, "--previous", scratch / "full")
         two = full if categories == 50 else measure(many, scratch / "two", "--workers", 2)
         one = measure(many, scratch / "one", "--workers", 1, *BARE)
+        folder = scratch / ("full" if two is full else "two")
+        products, overview = ewdp_ray.load(folder).products.height, (folder / "report.html").stat().st_size
+        stored = sum(path.stat().st_size for path in folder.rglob("*"))
+        converged = ewdp_ray.load(folder).categories["converged"].sum()
 
     busy, rest = (
         two.info["workers"]["busy"],
         two.seconds["total"] - two.seconds["report"] - two.seconds["tracking"],
     )
+    stages = [stage for stage in two.seconds if stage != "total"]
     memory = f"{full.driver_memory / MIB:.0f} MiB, {two.driver_memory / MIB:.0f} MiB"
-    print(f"{categories} simulated categories of 50 to 2,000 products, with the default sampling.\n")
+    print(
+        f"{categories} simulated categories of 50 to 2,000 products, {products:,} in all; {converged} converged.\n"
+    )
     print_table(
         ["Measure", "Figure", "Target"],
         [
             ["Wall time with 2 workers", f"{two.seconds['total']:.0f} s", ""],
+            [
+                "Of which: " + ", ".join(stages),
+                ", ".join(f"{two.seconds[stage]:.0f}" for stage in stages) + " s",
+                "",
+            ],
             [
                 "2 workers over 1, in sampling and summaries",
                 f"{one.working / two.working:.2f}x",
@@ -47,7 +60,10 @@ def main() -> None:
             [f"The driver's peak memory with 50 and {categories} categories", memory, "flat"],
             ["The report adds", f"{two.seconds['report'] / rest:.1%}", "under 20%"],
             ["Tracking adds", f"{two.seconds['tracking'] / rest:.1%}", "under 10%"],
+            ["The overview page", f"{overview / 1e6:.2f} MB", "under 5 MB"],
+            ["The run's folder", f"{stored / 1e6:,.0f} MB", ""],
             ["One changed category in 50, start-up aside", f"{_net(again) / _net(full):.1%}", "under 10%"],
+            ["The same with neither report nor tracking", f"{_bare(again) / _bare(full):.1%}", "under 10%"],
         ],
     )
 
@@ -61,6 +77,10 @@ def _without_a_product(table: pl.DataFrame) -> pl.DataFrame:
 
 def _net(run: Measured) -> float:
     return run.seconds["total"] - run.seconds["startup"]
+
+
+def _bare(run: Measured) -> float:
+    return _net(run) - run.seconds["report"] - run.seconds["tracking"]
 
 
 if __name__ == "__main__":

@@ -93,7 +93,7 @@ def _with_changes(products: pl.DataFrame) -> pl.DataFrame:
         products[f"cluster_{side}"].fill_null(0).to_numpy(writable=True) for side in ("before", "after")
     )
     matched, present = now.copy(), now > 0
-    if present.any() and was.any():
+    if (present & (was > 0) & (was != now)).any():
         matched[present] = match_numbers(now[present], was[present], highest=int(was.max()))
         # Numbers that were matched when the run was made are kept, or a tie could be broken both ways.
         if np.count_nonzero(matched == was) == np.count_nonzero(now == was):

@@ -50,12 +50,13 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
         clock.add(engine.usage)
         with clock.timing("tables"):
             runs = [analysis.finish(failures, clock.entries()) for analysis in analyses]
-            _compare(runs, [analysis.previous.run if analysis.previous else None for analysis in analyses])
+            earlier = [analysis.previous.run if analysis.previous else None for analysis in analyses]
+            _compare(runs, earlier)
 
         if config.report or config.csv:
             progress.stage("report")
             with clock.timing("report"):
-                _report(runs, config, engine)
+                _report(runs, earlier, config, engine)
         engine.close()
 
         for run in runs:
@@ -78,11 +79,11 @@ def _compare(runs: list["Run"], earlier: list["Run | None"]) -> None:
         record_sensitivity(runs)
 
 
-def _report(runs: list["Run"], config: Config, engine: Engine) -> None:
+def _report(runs: list["Run"], earlier: list["Run | None"], config: Config, engine: Engine) -> None:
     from ewdp_ray.report.write import write_csv, write_report
 
-    for run in runs:
+    for run, previous in zip(runs, earlier, strict=True):
         if config.report:
-            write_report(run, engine.spread)
+            write_report(run, engine.spread, previous)
         if config.csv:
             write_csv(run)

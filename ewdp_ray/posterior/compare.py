@@ -15,11 +15,10 @@ _LEAST_LIKENESS = 0.2
 
 
 class Distance(NamedTuple):
-    """Variation of information in bits, the adjusted Rand index, and the share of pairs in dispute."""
+    """Variation of information in bits, and the adjusted Rand index."""
 
     vi: float
     ari: float
-    binder: float
 
 
 class Change(NamedTuple):
@@ -34,14 +33,14 @@ def partition_distance(first: ArrayLike, second: ArrayLike) -> Distance:
     """Compare two labellings of the same products. With no products, every measure is NaN."""
     products = np.size(first)
     if products == 0:
-        return Distance(math.nan, math.nan, math.nan)
+        return Distance(math.nan, math.nan)
     rows, columns, shared = _cross(first, second)
     sizes = (np.bincount(rows, shared), np.bincount(columns, shared), shared.astype(np.float64))
     vi = (shared * np.log2(sizes[0][rows] * sizes[1][columns] / sizes[2] ** 2)).sum() / products
     in_first, in_second, in_both = (float((size * (size - 1)).sum() / 2) for size in sizes)
     pairs, disputed = max(products * (products - 1) / 2, 1.0), in_first + in_second - 2 * in_both
     disputed_by_chance = in_first + in_second - 2 * in_first * in_second / pairs
-    return Distance(float(vi), 1 - disputed / disputed_by_chance if disputed else 1.0, disputed / pairs)
+    return Distance(float(vi), 1 - disputed / disputed_by_chance if disputed else 1.0)
 
 
 def match_numbers(clusters: ArrayLike, earlier: ArrayLike, highest: int = 0) -> Ints:

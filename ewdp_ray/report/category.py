@@ -10,7 +10,7 @@ from ewdp_ray.report.gallery import PICTURES
 from ewdp_ray.report.listing import listing
 from ewdp_ray.report.markup import render
 from ewdp_ray.report.subject import Subject
-from ewdp_ray.store.names import KEY_PICTURES, report_file
+from ewdp_ray.store.names import KEY_PICTURES, REPORT, report_files
 from ewdp_ray.store.result import CategoryResult
 
 MOST_ROWS = 1000
@@ -51,10 +51,10 @@ def draw_category(order: Order) -> Drawn:
         penalties=listing(tables["penalties"], columns.PENALTIES),
         excluded=listing(order.excluded, columns.EXCLUDED, MOST_ROWS),
     )
-    files: dict[str, str] = {
-        "html": render("category_page.html", name=name, section=section, epsilon=subject.figures["epsilon"])
-    }
-    files |= {
+    files = {
         f"{title}.svg": picture.svg(subject.heading) for title in KEY_PICTURES if (picture := pictures[title])
     }
-    return Drawn(name, section, {report_file(name, ending): text.encode() for ending, text in files.items()})
+    files[REPORT] = render(
+        "category_page.html", name=name, section=section, epsilon=subject.figures["epsilon"]
+    )
+    return Drawn(name, section, {path: files[file].encode() for file, path in report_files(name).items()})

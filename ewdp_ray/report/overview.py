@@ -12,7 +12,7 @@ from ewdp_ray.report.doubts import ORDER, UNCONVERGED, Doubt, doubts_of
 from ewdp_ray.report.listing import Column, Listing, badge, listing, safe
 from ewdp_ray.report.markup import render
 from ewdp_ray.report.worklist import likeliest_omissions
-from ewdp_ray.store.names import file_stem, report_file
+from ewdp_ray.store.names import REPORT, file_stem, report_files
 from ewdp_ray.store.run import Run
 
 _NAMED = 3
@@ -35,7 +35,7 @@ class _Links:
     def bare(self, name: str) -> Markup:
         if name not in self._done:
             return safe(name)
-        target = f"#{file_stem(name)}" if self._embedded else report_file(name, "html")
+        target = f"#{file_stem(name)}" if self._embedded else report_files(name)[REPORT]
         return Markup('<a href="{}">{}</a>').format(target, safe(name))
 
     def marked(self, name: str, converged: bool = True) -> Markup:

@@ -38,7 +38,8 @@ def csv_bytes(table: pl.DataFrame) -> bytes:
 
 def workbook_bytes(tables: Mapping[str, pl.DataFrame], sheet_rows: int = SHEET_ROWS) -> bytes:
     """A sheet for each table. A longer one goes on in the sheets "name 2", "name 3" and so on."""
-    headers, content, sheets = io.BytesIO(), io.BytesIO(), {}
+    headers, content = io.BytesIO(), io.BytesIO()
+    sheets: dict[str, pl.DataFrame] = {}
     with xlsxwriter.Workbook(headers, {"in_memory": True}) as book:
         for name, table in tables.items():
             for part, start in enumerate(range(0, max(1, table.height), sheet_rows), 1):

@@ -9,7 +9,7 @@ from ewdp_ray.report.overview import overview
 from ewdp_ray.report.spreadsheet import csv_bytes, workbook_bytes
 from ewdp_ray.report.workbook import guide, shared_tables
 from ewdp_ray.store.background import map_ahead
-from ewdp_ray.store.names import CSV, REPORT, WORKBOOK
+from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, report_files
 from ewdp_ray.store.run import Run, folder_of, result_of
 
 Spread = Callable[[Callable[[Order], Drawn], Iterable[Order]], Iterator[Drawn]]
@@ -19,23 +19,22 @@ _MOST_EMBEDDED_CHARACTERS = 3_500_000
 _MOST_EMBEDDED = 25
 
 
-def write_report(run: Run, spread: Spread = map) -> None:
+def write_report(run: Run, spread: Spread = map, previous: Run | None = None) -> None:
     """`spread` is like `map`, and may draw on other machines. report.html comes last, once its links work."""
-    folder = folder_of(run)
+    folder, names = folder_of(run), run.categories.filter(status="done")["category"].to_list()
+    embedding = len(names) <= _MOST_EMBEDDED
+    copied = _copy_unchanged(previous, run) if previous and not embedding else set()
 
-    def store(drawn: Drawn) -> Drawn:
+    def store(drawn: Drawn) -> tuple[str, Markup]:
         for name, content in drawn.files.items():
             folder.write(name, content)
-        return drawn
+        return drawn.name, drawn.section if embedding else Markup()
 
-    sections: dict[str, Markup] | None = {}
-    for drawn in map_ahead(store, spread(draw_category, _orders(run))):
-        if sections is not None:
-            sections[drawn.name] = drawn.section
-            if len(sections) > _MOST_EMBEDDED or sum(map(len, sections.values())) > _MOST_EMBEDDED_CHARACTERS:
-                sections = None
+    orders = _orders(run, [name for name in names if name not in copied])
+    sections = dict(map_ahead(store, spread(draw_category, orders)))
+    embedding = embedding and sum(map(len, sections.values())) <= _MOST_EMBEDDED_CHARACTERS
     folder.write(WORKBOOK, workbook_bytes({**shared_tables(run), "guide": guide()}))
-    folder.write(REPORT, overview(run, sections).encode())
+    folder.write(REPORT, overview(run, sections if embedding else None).encode())
 
 
 def write_csv(run: Run) -> None:
@@ -43,7 +42,29 @@ def write_csv(run: Run) -> None:
         folder_of(run).write(f"{CSV}/{name}.csv", csv_bytes(table))
 
 
-def _orders(run: Run) -> Iterator[Order]:
+def _copy_unchanged(previous: Run, run: Run) -> set[str]:
+    """Take over the pages of the categories that were carried over, and name them.
+
+    Warnings about the table can differ though the vectors are the same, and a page shows them.
+    """
+    before, after = (each.table("warnings").rows_by_key("category") for each in (previous, run))
+
+    def copy(category: str) -> str | None:
+        try:
+            files = {path: folder_of(previous).read(path) for path in report_files(category).values()}
+        except FileNotFoundError:
+            return None
+        for path, content in files.items():
+            folder_of(run).write(path, content)
+        return category
+
+    carried = run.categories.filter("carried_over")["category"]
+    return set(
+        filter(None, map_ahead(copy, [name for name in carried if before.get(name) == after.get(name)]))
+    )
+
+
+def _orders(run: Run, names: list[str]) -> Iterator[Order]:
     tables = [run.table("warnings"), run.excluded]
     parts = [table.partition_by("category", as_dict=True) for table in tables]
 
@@ -51,4 +72,4 @@ def _orders(run: Run) -> Iterator[Order]:
         rows = (part.get((name,), table.clear()) for part, table in zip(parts, tables, strict=True))
         return Order(result_of(run, name), *rows)
 
-    return map_ahead(order, run.categories.filter(status="done")["category"])
+    return map_ahead(order, names)

@@ -9,9 +9,10 @@ REPORT, WORKBOOK, PAGES, CSV = "report.html", "results.xlsx", "report", "csv"
 KEY_PICTURES = ("decay", "co_clustering", "fit")
 
 
-def report_file(category: str, ending: str) -> str:
-    """Where a category's page ("html") or one of its pictures ("decay.svg") is."""
-    return f"{PAGES}/{file_stem(category)}.{ending}"
+def report_files(category: str) -> dict[str, str]:
+    """The paths of a category's page and key pictures, by the names that they have on their own."""
+    stem = f"{PAGES}/{file_stem(category)}"
+    return {REPORT: f"{stem}.html", **{f"{name}.svg": f"{stem}.{name}.svg" for name in KEY_PICTURES}}
 
 
 def file_stem(category: str) -> str:

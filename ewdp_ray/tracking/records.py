@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ewdp_ray.store.manifest import MANIFEST
-from ewdp_ray.store.names import KEY_PICTURES, PAGES, REPORT, WORKBOOK, report_file
+from ewdp_ray.store.names import PAGES, REPORT, WORKBOOK, report_files
 from ewdp_ray.store.run import Run, folder_of
 from ewdp_ray.tracking import metrics
 from ewdp_ray.tracking.record import Files, Record, as_name, as_points, as_tables, as_texts, digest_of
@@ -115,9 +115,8 @@ def _children(run: Run, parent: Record, tables: dict[str, pl.DataFrame]) -> list
 
 def _pages(run: Run, category: str, drawn: set[str]) -> Files:
     """A category's page and key pictures, if they are among the files that have been drawn."""
-    endings = {REPORT: "html", **{f"{name}.svg": f"{name}.svg" for name in KEY_PICTURES}}
-    paths = {name: report_file(category, ending) for name, ending in endings.items()}
-    return {name: partial(folder_of(run).read, path) for name, path in paths.items() if path in drawn}
+    paths = report_files(category).items()
+    return {name: partial(folder_of(run).read, path) for name, path in paths if path in drawn}
 
 
 def _comparison(comparison: Comparison) -> Record:

@@ -7,10 +7,10 @@ from ewdp_ray.posterior.compare import change, match_numbers, partition_distance
 
 
 def test_distances_have_their_textbook_values():
-    assert partition_distance([1, 1, 2, 2], [9, 9, 4, 4]) == (0, 1, 0)
-    assert partition_distance([1, 1, 2, 2], [1, 2, 1, 2]) == pytest.approx((2, -0.5, 4 / 6))
-    assert partition_distance([0, 0, 1, 1], [0, 0, 1, 2]) == pytest.approx((0.5, 4 / 7, 1 / 6))
-    assert partition_distance([1, 1], [2, 2]) == partition_distance([1], [2]) == (0, 1, 0)
+    assert partition_distance([1, 1, 2, 2], [9, 9, 4, 4]) == (0, 1)
+    assert partition_distance([1, 1, 2, 2], [1, 2, 1, 2]) == pytest.approx((2, -0.5))
+    assert partition_distance([0, 0, 1, 1], [0, 0, 1, 2]) == pytest.approx((0.5, 4 / 7))
+    assert partition_distance([1, 1], [2, 2]) == partition_distance([1], [2]) == (0, 1)
     assert math.isnan(partition_distance([], []).vi)
 
 

@@ -129,6 +129,18 @@ def test_a_large_catalogue_links_to_a_page_for_each_category(run, visit, tmp_pat
     page.wait_for_url("**/run/report.html")
 
 
+def test_a_reanalysis_copies_only_the_pages_that_have_not_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr(write, "_MOST_EMBEDDED", 1)
+    frame, options = table("Dairy", "Nuts"), {"draws": 20, "thin": 1, "report": True}
+    quick_run(frame, tmp_path / "first", **options)
+    for path in tmp_path.glob("first/report/*"):
+        path.write_text("earlier")
+    changed = frame.filter((pl.col("category") != "Nuts") | (pl.col("product") != "s0"))
+    quick_run(changed, tmp_path / "second", previous=tmp_path / "first", **options)
+    pages = [(path.name[:4], path.read_text() == "earlier") for path in tmp_path.glob("second/report/*")]
+    assert sorted(pages) == [("dair", True)] * 4 + [("nuts", False)] * 4
+
+
 def test_failures_and_a_run_with_no_fit_are_reported(visit, tmp_path, monkeypatch):
     def broken(*_arguments, **_options):
         raise ArithmeticError("no <sum>")
