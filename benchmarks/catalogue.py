@@ -39,7 +39,8 @@ def main() -> None:
     stages = [stage for stage in two.seconds if stage != "total"]
     memory = f"{full.driver_memory / MIB:.0f} MiB, {two.driver_memory / MIB:.0f} MiB"
     print(
-        f"{categories} simulated categories of 50 to 2,000 products, {products:,} in all; {converged} converged.\n"
+        f"{categories} simulated categories of 50 to 2,000 products, {products:,} in all; "
+        f"{converged} converged.\n"
     )
     print_table(
         ["Measure", "Figure", "Target"],

@@ -64,6 +64,8 @@ def test_tables_sort_and_filter_all_their_rows(run, visit):
     rows = listing(visit(run.path), "exposed products")
     by_ac = run.products.sort("ac", descending=True)
     assert column(rows, "Product") == by_ac["product"].head(5).to_list()
+    rows.locator("th").nth(3).click()
+    assert column(rows, "Listed") == [str(length) for length in by_ac["length"].sort(descending=True).head(5)]
     rows.get_by_role("button", name="AC").click()
     rows.get_by_role("button", name="AC").click()
     assert column(rows, "AC") == [f"{ac:.3f}" for ac in by_ac["ac"].reverse().head(5)]
