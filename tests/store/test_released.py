@@ -1,0 +1,88 @@
+"""Runs as released versions stored them. Never make one again: a new format adds a folder beside it.
+
+`format-1` is a reanalysis of a simulated table, with a backtest, an attribute and a sibling prior.
+"""
+
+import json
+import shutil
+import zipfile
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import ewdp_ray
+from ewdp_ray.store.manifest import FORMAT_VERSION
+from tests.cli.support import LOCAL, ewdp, products, quick_run, table
+from tests.conftest import DATA
+
+FORMATS = range(1, FORMAT_VERSION + 1)
+
+
+@pytest.fixture(params=FORMATS)
+def folder(request, tmp_path):
+    return shutil.copytree(DATA / "stored" / f"format-{request.param}", tmp_path / "stored")
+
+
+def test_every_table_opens_whole(folder):
+    run = ewdp_ray.load(folder)
+    assert run.categories.select("category", "status", "products").rows() == [
+        ("Crème <b>", "done", 41),
+        ("Dairy", "done", 40),
+        ("Tiny", "skipped", 2),
+    ]
+    for file in folder.glob("*.parquet"):
+        stored = pl.read_parquet(file)
+        assert_frame_equal(run.table(file.stem).select(stored.columns), stored, check_exact=True)
+
+
+def test_the_draws_open_and_still_mean_the_same(folder):
+    run = ewdp_ray.load(folder)
+    for category in run.products["category"].unique():
+        posterior, rows = run.posterior(category), run.products.filter(category=category)
+        assert posterior.labels.shape == (2, 20, rows.height)
+        vectors = np.split(posterior.vectors.values, posterior.vectors.offsets[1:-1])
+        np.testing.assert_allclose([vector.sum() for vector in vectors], rows["ac"], rtol=1e-12)
+        last = [ewdp_ray.log_likelihood(x, 10, *posterior.atoms(i)[-1, -1]) for i, x in enumerate(vectors)]
+        assert sum(last) == pytest.approx(posterior.log_likelihood[-1, -1], rel=1e-9)
+
+
+def test_it_serves_prediction_reanalysis_and_the_report(folder, tmp_path):
+    run = ewdp_ray.load(folder)
+    clusters = dict(run.products.filter(category="Dairy")["product", "cluster"].iter_rows())
+    assert clusters["s0"] != clusters["w0"]
+    placed = ewdp_ray.predict(run, products("Dairy", "weak", ["new"], seed=9))
+    assert placed["cluster"].item() == clusters["w0"]
+
+    later = quick_run(table("Dairy"), tmp_path / "later", previous=folder)
+    assert later.table("changes").filter(category="Dairy").select("came", "went").row(0) == (0, 0)
+    assert later.products.filter(product="w0")["cluster"].item() == clusters["w0"]
+
+    assert ewdp("report", folder).status == 0
+    assert "Crème &lt;b&gt;" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_new_run_holds_no_pickle(tmp_path):
+    quick_run(table("Dairy"), tmp_path, draws=10, thin=1)
+    files = [path for path in tmp_path.rglob("[!.]*") if path.is_file()]
+    assert {path.suffix for path in files} == {".json", ".parquet", ".npz"}
+    (draws,) = tmp_path.glob("draws/*")
+    with zipfile.ZipFile(draws) as archive:
+        members = archive.namelist()
+        assert {name.rpartition(".")[2] for name in members} == {"json", "arrows", "npy"}
+        arrays = [np.load(archive.open(name), allow_pickle=False) for name in members if name.endswith("npy")]
+    assert not any(array.dtype.hasobject for array in arrays)
+
+
+def test_a_newer_format_is_refused_and_left_alone(folder, tmp_path):
+    manifest = folder / "run.json"
+    newer = json.dumps(json.loads(manifest.read_bytes()) | {"format_version": FORMAT_VERSION + 1})
+    manifest.write_text(newer)
+    with pytest.raises(ewdp_ray.InputError, match=f"format {FORMAT_VERSION + 1}.*Upgrade ewdp-ray"):
+        ewdp_ray.load(folder)
+    table("Dairy").write_csv(source := tmp_path / "table.csv")
+    for flags in (["--out", folder], ["--out", tmp_path / "later", "--previous", folder]):
+        result = ewdp("run", source, *flags, *LOCAL)
+        assert (result.status, "Upgrade ewdp-ray" in result.err) == (2, True)
+    assert manifest.read_text() == newer
