@@ -37,7 +37,8 @@ def main() -> None:
         two.seconds["total"] - two.seconds["report"] - two.seconds["tracking"],
     )
     stages = [stage for stage in two.seconds if stage != "total"]
-    memory = f"{full.driver_memory / MIB:.0f} MiB, {two.driver_memory / MIB:.0f} MiB"
+    peaks = f"{full.driver_memory / MIB:.0f} MiB, {two.driver_memory / MIB:.0f} MiB"
+    medians = f"{full.usual_driver_memory / MIB:.0f} MiB, {two.usual_driver_memory / MIB:.0f} MiB"
     print(
         f"{categories} simulated categories of 50 to 2,000 products, {products:,} in all; "
         f"{converged} converged.\n"
@@ -58,7 +59,8 @@ def main() -> None:
             ],
             ["Workers busy after start-up", f"{sum(busy.values()):.0%}", "at least 90%"],
             ["Of their time: " + ", ".join(busy), ", ".join(f"{share:.0%}" for share in busy.values()), ""],
-            [f"The driver's peak memory with 50 and {categories} categories", memory, "flat"],
+            [f"The driver's median memory with 50 and {categories} categories", medians, "flat"],
+            ["Its peak", peaks, "flat"],
             ["The report adds", f"{two.seconds['report'] / rest:.1%}", "under 20%"],
             ["Tracking adds", f"{two.seconds['tracking'] / rest:.1%}", "under 10%"],
             ["The overview page", f"{overview / 1e6:.2f} MB", "under 5 MB"],

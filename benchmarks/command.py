@@ -1,6 +1,7 @@
 """Runs `ewdp run` as a user would, and watches its time and memory from outside."""
 
 import json
+import statistics
 import subprocess
 import sys
 import time
@@ -19,13 +20,15 @@ MIB = 1 << 20
 class Measured(NamedTuple):
     """`seconds` are those of run.json, with Python's own start and exit added to start-up.
 
-    Memory is the peak in bytes, with each shared page divided among the processes that use it.
+    Memory is in bytes, with each shared page divided among the processes that use it. The first two
+    are peaks, and the last is the median over the run.
     """
 
     info: dict[str, Any]
     seconds: dict[str, float]
     driver_memory: int
     whole_memory: int
+    usual_driver_memory: float
 
     @property
     def working(self) -> float:
@@ -40,7 +43,7 @@ def measure(table: Path, out: Path, *flags: object, watch_seconds: float = 1.0) 
     command = module_command(
         "ewdp_ray", "run", table.resolve(), "--out", out, "--tracking-uri", store, *flags
     )
-    driver_peak = whole_peak = 0
+    readings, whole_peak = [], 0
     start = time.monotonic()
     with psutil.Popen([*command, "--quiet"], env=child_environment(), stdout=subprocess.DEVNULL) as driver:
         while True:
@@ -48,8 +51,7 @@ def measure(table: Path, out: Path, *flags: object, watch_seconds: float = 1.0) 
                 status = driver.wait(watch_seconds)
                 break
             except psutil.TimeoutExpired:
-                own = _memory(driver)
-                driver_peak = max(driver_peak, own)
+                readings.append(own := _memory(driver))
                 with suppress(psutil.Error):
                     whole_peak = max(whole_peak, own + sum(map(_memory, driver.children(recursive=True))))
     wall = time.monotonic() - start
@@ -58,7 +60,7 @@ def measure(table: Path, out: Path, *flags: object, watch_seconds: float = 1.0) 
     info = json.loads((out / "run.json").read_text())
     seconds = info["seconds"]
     seconds |= {"startup": seconds["startup"] + wall - seconds["total"], "total": wall}
-    return Measured(info, seconds, driver_peak, whole_peak)
+    return Measured(info, seconds, max(readings, default=0), whole_peak, statistics.median(readings or [0]))
 
 
 def _memory(process: psutil.Process) -> int:

@@ -11,6 +11,8 @@ from benchmarks.common import arguments, print_table
 from ewdp_ray.tables.simulated import simulate_table
 
 FIXED_LENGTH = ("--thin", 1, "--no-tracking", "--no-report")
+# A shared machine's speed drifts, so one core and two take turns.
+_TURNS = 3
 
 
 def main() -> None:
@@ -19,11 +21,14 @@ def main() -> None:
         table = Path(scratch, "table.parquet")
         simulate_table("catalogue", categories=1, products=products).write_parquet(table)
         whole = measure(table, Path(scratch, "whole"), *FIXED_LENGTH, "--workers", 2, watch_seconds=0.25)
-        lone = [Path(scratch, "one core"), Path(scratch, "two cores")]
-        one, two = (
-            measure(table, out, *FIXED_LENGTH, "--chains", 1, "--workers", cores, watch_seconds=5)
-            for cores, out in enumerate(lone, 1)
-        )
+        gains = []
+        for turn in range(_TURNS):
+            lone = [Path(scratch, f"{turn} one core"), Path(scratch, f"{turn} two cores")]
+            one, two = (
+                measure(table, out, *FIXED_LENGTH, "--chains", 1, "--workers", cores, watch_seconds=5)
+                for cores, out in enumerate(lone, 1)
+            )
+            gains.append(_chain_seconds(one) / _chain_seconds(two))
         runs = [ewdp_ray.load(out) for out in lone]
         first, second = (run.posterior(run.categories["category"].item()).to_arrays() for run in runs)
     identical = all(np.array_equal(first[name], second[name]) for name in first)
@@ -42,7 +47,7 @@ def main() -> None:
             ],
             [
                 "One chain: two threads over one",
-                f"{_chain_seconds(one) / _chain_seconds(two):.2f}x",
+                f"{np.median(gains):.2f}x ({min(gains):.2f} to {max(gains):.2f} in {_TURNS} turns)",
                 "at least 1.5x",
             ],
             ["One chain: the draws are identical", "yes" if identical else "NO", "yes"],

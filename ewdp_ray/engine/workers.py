@@ -19,6 +19,8 @@ def _timed(call: Callable[[], Result]) -> tuple[Result, float]:
 
 def _prepare() -> None:
     """Load all code before the first call, so that no call's duration includes it."""
+    import arviz_stats.base  # noqa: F401
+
     from ewdp_ray.engine import tasks  # noqa: F401
     from ewdp_ray.engine.compilation import PACKAGES, compile_missing, load
 
