@@ -27,7 +27,7 @@ from ewdp_ray.sampler.tuning import Plan, Tally, is_tallied, next_plan
 REVISION = 2
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
-_CALL_ENTRIES = 8_000_000
+_CALL_ENTRIES = 24_000_000
 _NO_TALLY = Tally()
 _SCALARS = ("log_nu", "generator", "sweeps", "thin", "tally")
 
@@ -133,7 +133,8 @@ def follow(chain: Chain, problem: Problem, plan: Plan) -> Chain:
         np.empty((kept, len(labels)), np.int32), np.empty(kept, np.int64), np.empty(kept), np.empty(kept)
     )
     outcome = run_sweeps(rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, record)
-    given_order = np.argsort(problem.order)
+    given_order = np.empty_like(problem.order)
+    given_order[problem.order] = np.arange(len(labels))
     narrow = np.min_scalar_type(-int(record.n_clusters.max(initial=1)) - 1)
     draws = Draws(
         labels=record.labels.astype(narrow).take(given_order, axis=1),
