@@ -3,6 +3,8 @@
 If the sampler is right, a truth drawn from the prior has a uniform rank among its data's posterior draws.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import stats
 
@@ -11,6 +13,8 @@ from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.prior import PRESETS, Prior
 from ewdp_ray.model.simulate import simulate_vectors
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior
 from ewdp_ray.sampler.schedule import Sampling
 
@@ -29,8 +33,8 @@ def draw_from_prior(rng: np.random.Generator, prior: Prior, products: int) -> tu
     return np.array(labels), np.column_stack([*shapes, rng.beta(*prior.w, clusters)]), nu
 
 
-def ranks(prior: Prior, products: int, repeats: int, thin: int, seed: int = 0) -> Ints:
-    """The truth's rank among the draws, shaped (repeat, quantity). Atoms and size are the first product's."""
+def ranks(prior: Prior, products: int, repeats: int, thin: int, seed: int = 0) -> Floats:
+    """For each data set, the share of its products whose truth ranks in each bin: (repeat, quantity, bin)."""
     rng, found = np.random.default_rng(seed), []
     while len(found) < repeats:
         labels, atoms, nu = draw_from_prior(rng, prior, products)
@@ -41,36 +45,45 @@ def ranks(prior: Prior, products: int, repeats: int, thin: int, seed: int = 0) -
             continue
         sampling = Sampling(chains=1, draws=_DRAWS, thin=thin, seed=int(rng.integers(2**32)))
         posterior = sample_posterior(vectors, prior, sampling)
-        sizes = (posterior.labels[0] == posterior.labels[0, :, :1]).sum(axis=1)
-        drawn = np.column_stack(
-            [
-                posterior.atoms(0)[0],
-                posterior.nu[0],
-                posterior.n_clusters[0],
-                sizes,
-                posterior.log_likelihood[0],
-            ]
-        )
-        fit = log_likelihoods(vectors, atoms)[labels, np.arange(products)].sum()
-        truth = np.array([*atoms[0], nu, len(atoms), np.sum(labels == 0), fit])
-        found.append((drawn < truth).sum(axis=0) + rng.integers((drawn == truth).sum(axis=0) + 1))
+        drawn = np.stack([_quantities(vectors, *draw) for draw in _draws(posterior)])
+        truth = _quantities(vectors, labels, atoms, nu)
+        rank = (drawn < truth).sum(axis=0) + rng.integers((drawn == truth).sum(axis=0) + 1)
+        found.append(np.eye(_BINS)[rank * _BINS // (_DRAWS + 1)].mean(axis=0))
     return np.array(found)
 
 
-def uniformity(found: Ints) -> Floats:
-    """For each quantity, the p-value of a chi-squared test on its ranks."""
-    bins = found * _BINS // (_DRAWS + 1)
-    return stats.chisquare([np.bincount(column, minlength=_BINS) for column in bins.T], axis=1).pvalue
+def _draws(posterior: Posterior) -> Iterator[tuple[Ints, Floats, float]]:
+    atoms = np.split(posterior.cluster_atoms, posterior.n_clusters.cumsum()[:-1])
+    return zip(posterior.labels[0], atoms, posterior.nu[0], strict=True)
+
+
+def _quantities(vectors: Vectors, labels: Ints, atoms: Floats, nu: float) -> Floats:
+    """Shaped (product, quantity)."""
+    fit = log_likelihoods(vectors, atoms)[labels, np.arange(len(labels))].sum()
+    return np.column_stack(
+        np.broadcast_arrays(*atoms[labels].T, nu, len(atoms), np.bincount(labels)[labels], fit)
+    )
+
+
+def uniformity(found: Floats) -> Floats:
+    """For each quantity, the p-value of Hotelling's test. Data sets are independent, and products are not."""
+    repeats, free = len(found), _BINS - 1
+    gaps = np.moveaxis(found[..., :free] - 1 / _BINS, 1, 0)
+    squares = [gap.mean(axis=0) @ np.linalg.solve(np.cov(gap.T), gap.mean(axis=0)) for gap in gaps]
+    return stats.f.sf(
+        np.array(squares) * repeats * (repeats - free) / free / (repeats - 1), free, repeats - free
+    )
 
 
 def main() -> None:
     repeats = 200 if arguments(__doc__).quick else 2000
-    rows = [
-        [name, products, *(f"{p:.3f}" for p in uniformity(ranks(PRESETS[name], products, repeats, thin=40)))]
-        for name, products in (("vague", 15), ("vague", 100), ("retail", 15), ("retail", 100))
-    ]
+    rows = []
+    for name, products in (("vague", 15), ("vague", 100), ("retail", 15), ("retail", 100)):
+        found = ranks(PRESETS[name], products, repeats, thin=40)
+        shares = f"{found.mean(axis=0).min():.1%} to {found.mean(axis=0).max():.1%}"
+        rows.append([name, products, *(f"{p:.3f}" for p in uniformity(found)), shares])
     print(f"p-values for uniform ranks, from {repeats:,} simulated data sets a row.\n")
-    print_table(["Prior", "Products", *QUANTITIES], rows)
+    print_table(["Prior", "Products", *QUANTITIES, "Shares of the ten bins"], rows)
 
 
 if __name__ == "__main__":
