@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 
+from ewdp_ray.engine import fitting, schedule
 from tests.engine.support import Recorder, analyse, small_table
 
 
@@ -21,7 +22,13 @@ class Pausing(Recorder):
             time.sleep(1)
 
 
+async def write_in_turn(write):
+    """So that what is stored at the pause does not depend on a race between the disk and the chains."""
+    write()
+
+
 if __name__ == "__main__":
+    fitting.off_loop = schedule.off_loop = write_in_turn
     # A shell ignores Ctrl-C in its background jobs, and they pass that on.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     analyse(small_table(), sys.argv[1], Pausing(), **json.loads(sys.argv[2]))

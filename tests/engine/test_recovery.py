@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -59,16 +59,20 @@ class ActorKiller(Recorder):
     def __init__(self):
         super().__init__()
         self._others = set(psutil.Process().children(recursive=True))
-        self.processes = []
+        self.processes, self.sockets, self.actors = [], [], []
 
     def advanced(self, category, sweeps, target):
         super().advanced(category, sweeps, target)
         if self.is_half_way and not self.processes:
             self.processes = list(set(psutil.Process().children(recursive=True)) - self._others)
-            self.sockets = [one for process in self.processes for one in process.net_connections()]
-            self.actors = [one for one in self.processes if "ChainActor" in " ".join(one.cmdline())]
-            (raylet,) = (one for one in self.processes if one.name() == "raylet")
-            self.environment = raylet.environ()
+            for process in self.processes:
+                # Ray ends idle workers when it likes.
+                with suppress(psutil.NoSuchProcess):
+                    self.sockets += process.net_connections()
+                    if "ChainActor" in " ".join(process.cmdline()):
+                        self.actors.append(process)
+                    if process.name() == "raylet":
+                        self.environment = process.environ()
             self.home_files = os.listdir(self.environment["HOME"])  # noqa: PTH208
             for actor in self.actors:
                 actor.kill()

@@ -3,14 +3,17 @@
 The table and the run's folder are in this process's memory, where no worker can reach them.
 """
 
+import asyncio
 import json
 import sys
+from contextlib import suppress
 
 import fsspec
 import psutil
 from ray.cluster_utils import Cluster
 
 from ewdp_ray.engine.guard import RESOURCES
+from ewdp_ray.engine.workers import RayWorker
 from tests.engine.support import Recorder, analyse, small_table
 
 
@@ -22,17 +25,27 @@ class NodeKiller(Recorder):
 
     def advanced(self, category, sweeps, target):
         super().advanced(category, sweeps, target)
-        if not self.killed and (actors := [one for one in self.raylet.children() if is_working(one)]):
-            for process in [self.raylet, *actors]:
-                process.kill()
+        if self.is_half_way and not self.killed:
+            for process in [self.raylet, *self.raylet.children()]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
             self.killed = True
 
 
-def is_working(process):
-    return "ChainActor.execute" in " ".join(process.cmdline())
+def in_pairs(hire):
+    """Otherwise the first worker could end this small run before the second node's has started."""
+    both_ready = asyncio.Barrier(2)
+
+    async def hire_and_wait(*arguments):
+        worker = await hire(*arguments)
+        await both_ready.wait()
+        return worker
+
+    return hire_and_wait
 
 
 if __name__ == "__main__":
+    RayWorker.hire = in_pairs(RayWorker.hire)
     quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
     node = {"num_cpus": 1, "resources": RESOURCES}
     head = {**node, "include_dashboard": False, "_system_config": quick_to_notice}

@@ -1,10 +1,12 @@
 """The main job, on the local engine."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 import ewdp_ray
 from ewdp_ray.engine import tasks
+from ewdp_ray.engine.fitting import Fitting
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables.reader import read_catalogue
 from tests.engine.support import (
@@ -65,11 +67,14 @@ def test_chains_stop_once_they_converge(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not converged")
-def test_segments_give_the_draws_of_one_unbroken_fit(tmp_path):
+def test_segments_give_the_draws_of_one_unbroken_fit(tmp_path, monkeypatch):
+    # The engine cuts by the clock. On any machine, these cuts fall in warm-up and between kept draws.
+    monkeypatch.setattr(Fitting, "_segment_sweeps", lambda _: 13)
     table = small_table(1, 300).drop("category")
     progress = Recorder()
-    run = analyse(table, tmp_path, progress, checkpoint_seconds=0, max_sweeps=700)
-    assert len(progress.sweeps["all"]) > 1 + 4 * run.table("convergence").height
+    run = analyse(table, tmp_path, progress, max_sweeps=700)
+    steps = np.diff(progress.sweeps["all"])
+    assert (steps.max(), steps.sum()) == (13, 4 * run.table("convergence")["sweeps"][-1])
     vectors = read_catalogue(table).category("all").vectors
     lists = [vectors[product] for product in range(len(vectors))]
     whole = ewdp_ray.fit(lists, vectors.competitors, warmup=20, draws=40, max_sweeps=700)
