@@ -33,14 +33,11 @@ _LEAST_ENTRIES_FOR_A_THREAD = 5_000
 class Fitting:
     """The chains of one fit. `purpose` tells a category's own fit from its backtest's."""
 
-    def __init__(
-        self, job: Job, purpose: str, vectors: Vectors, progress: Progress, moved: Callable[[], None]
-    ) -> None:
+    def __init__(self, job: Job, purpose: str, vectors: Vectors, progress: Progress) -> None:
         self._job = job
         self._purpose = purpose
         # The name that seeds the chains. A refit must not share the random numbers of the category's own.
         self._stream = job.name if purpose == "fit" else f"{job.name}\0{purpose}"
-        self._moved = moved
         self._sampling = job.settings.sampling
         self._seconds_for_a_sweep = _GUESSED_SECONDS_FOR_EACH_ENTRY * len(vectors.values)
         self._next_save = time.monotonic() + job.checkpoint_seconds
@@ -59,11 +56,14 @@ class Fitting:
     def target(self) -> int:
         return self._sampling.chains * self.fit.length.sweeps
 
-    async def converge(self, pool: Pool, priority: int) -> None:
-        """Lengthen the chains until they agree, or may go no further."""
-        fit = self.fit
+    async def converge(self, pool: Pool, priority: int, on_segment: Callable[[], None]) -> None:
+        """Lengthen the chains until they agree, or may go no further.
+
+        `on_segment` is not kept: it refers to this object, and the cycle would hold the draws in memory.
+        """
+        fit, numbers = self.fit, range(self._sampling.chains)
         while True:
-            await together(*(self._reach(number, pool, priority) for number in range(self._sampling.chains)))
+            await together(*(self._reach(number, pool, priority, on_segment) for number in numbers))
             if not fit.looks or fit.looks[-1].sweeps < fit.length.sweeps:
                 judge = partial(tasks.judge, self.draws, self.vectors, self._job.settings, fit.length)
                 fit.looks.append((await pool.run(judge, kind="diagnostics", priority=priority))[0])
@@ -78,7 +78,7 @@ class Fitting:
             with suppress(StorageError):
                 self._job.writer.save_checkpoint(self._job.name, self._purpose, self.fit)
 
-    async def _reach(self, number: int, pool: Pool, priority: int) -> None:
+    async def _reach(self, number: int, pool: Pool, priority: int, on_segment: Callable[[], None]) -> None:
         fit = self.fit
         threads = max(1, len(self.vectors.values) // _LEAST_ENTRIES_FOR_A_THREAD)
         while (chain := fit.chains.get(number)) is None or chain.sweeps < fit.length.sweeps:
@@ -94,7 +94,7 @@ class Fitting:
             fit.chains[number] = moved if chain is None else _continued(chain, moved)
             if time.monotonic() >= self._next_save:
                 await self._save()
-            self._moved()
+            on_segment()
 
     def _segment_sweeps(self) -> int:
         wanted = max(_SEGMENT_SECONDS, _LEAST_SWEEPS_FOR_A_SEGMENT * self._seconds_for_a_sweep)

@@ -55,14 +55,12 @@ async def _analyse(job: Job, pool: Pool, priority: int, progress: Progress) -> b
     def moved() -> None:
         progress.advanced(job.label, sum(one.sweeps for one in fittings), sum(one.target for one in fittings))
 
-    own = Fitting(job, "fit", category.vectors, progress, moved)
-    refit = (
-        Fitting(job, "backtest", masked.vectors, progress, moved) if masked and len(masked.products) else None
-    )
+    own = Fitting(job, "fit", category.vectors, progress)
+    refit = Fitting(job, "backtest", masked.vectors, progress) if masked and len(masked.products) else None
     fittings = [own, refit] if refit else [own]
     try:
         moved()
-        await together(*(fitting.converge(pool, priority) for fitting in fittings))
+        await together(*(fitting.converge(pool, priority, moved) for fitting in fittings))
         scores: Mapping[str, Columns] = {}
         if masked:
             score = partial(tasks.score_backtest, masked, settings, refit.draws if refit else None)
