@@ -1,10 +1,12 @@
 """What changed between two runs, from their tables alone."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ewdp_ray.model.arrays import Ints
 from ewdp_ray.posterior.compare import change, match_numbers, partition_distance
 from ewdp_ray.store.run import Run, add_table
 
@@ -37,20 +39,14 @@ def compare_runs(before: Run, after: Run) -> Changes:
     """A category that failed in either run is not compared: its products have not really come or gone."""
     old, new = (run.categories.rows_by_key("category", named=True, unique=True) for run in (before, after))
     failed = [name for rows in (old, new) for name, row in rows.items() if row["status"] == "failed"]
-    products = _side_by_side(before, after).filter(~pl.col("category").is_in(failed))
-    parts = products.partition_by("category", as_dict=True)
-    old_flags, new_flags = _flagged_clusters(before), _flagged_clusters(after)
-    rows, changed = [], [_with_changes(products.clear())]
+    products = _with_changes(_side_by_side(before, after).filter(~pl.col("category").is_in(failed)))
+    counts = _counts(products, before, after)
+    rows = []
     for name in sorted(old.keys() | new.keys()):
-        row = {"category": name, **_totals(old.get(name), new.get(name))}
-        if (name,) in parts:
-            part = _with_changes(parts[name,])
-            row |= _counts(part, old_flags.get(name, []), new_flags.get(name, []))
-            changed.append(
-                part.filter((pl.col("change") != "stayed") | "newly_flagged" | "no_longer_flagged")
-            )
+        row = {"category": name, **_totals(old.get(name), new.get(name)), **counts.get(name, {})}
         rows.append(row | {"change": _verdict(row)})
-    listed = pl.concat(changed).drop("matched", "omitted_before", "omitted_after")
+    changed = products.filter((pl.col("change") != "stayed") | "newly_flagged" | "no_longer_flagged")
+    listed = changed.drop("matched", "omitted_before", "omitted_after")
     leading = ["category", "product", "change", "newly_flagged", "no_longer_flagged"]
     listed = _with_reasons(listed.select(*leading, pl.exclude(leading)), before, after)
     return Changes(pl.DataFrame(rows, schema=_CATEGORY_SCHEMA), listed)
@@ -83,41 +79,65 @@ def _products(run: Run) -> pl.DataFrame:
     return run.products if run.products.height else run.products.with_columns(omitted=False)
 
 
-def _flagged_clusters(run: Run) -> dict[str, list[int]]:
-    return dict(run.clusters.filter("omitted").group_by("category").agg("cluster").iter_rows())
+def _numbers(products: pl.DataFrame) -> Iterator[tuple[str, Ints, Ints]]:
+    """Each category with its products' earlier and later clusters, which are 0 where a product is absent."""
+    was, now = (products[f"cluster_{side}"].fill_null(0).to_numpy() for side in ("before", "after"))
+    start = 0
+    for name, size in products.group_by("category", maintain_order=True).len().iter_rows():
+        yield name, was[start : start + size], now[start : start + size]
+        start += size
 
 
-def _with_changes(products: pl.DataFrame) -> pl.DataFrame:
-    """One category's products. `matched` is the later cluster under the earlier run's numbering."""
-    was, now = (
-        products[f"cluster_{side}"].fill_null(0).to_numpy(writable=True) for side in ("before", "after")
-    )
+def _matched(was: Ints, now: Ints) -> Ints:
+    """One category's later clusters under the earlier run's numbering."""
     matched, present = now.copy(), now > 0
     if (present & (was > 0) & (was != now)).any():
         matched[present] = match_numbers(now[present], was[present], highest=int(was.max()))
-        # Numbers that were matched when the run was made are kept, or a tie could be broken both ways.
-        if np.count_nonzero(matched == was) == np.count_nonzero(now == was):
-            matched = now
-    kind = np.select([was == 0, now == 0, matched != was], ["came", "went", "moved"], "stayed")
+    # Numbers that were matched when the run was made are kept, or a tie could be broken both ways.
+    return now if np.count_nonzero(matched == was) == np.count_nonzero(now == was) else matched
+
+
+def _with_changes(products: pl.DataFrame) -> pl.DataFrame:
+    matched = np.concatenate(
+        [np.empty(0, np.int64), *(_matched(was, now) for _, was, now in _numbers(products))]
+    )
     flagged_before, flagged_after = pl.col("omitted_before"), pl.col("omitted_after")
-    return products.with_columns(
-        matched=pl.Series(matched, dtype=pl.Int64),
-        change=pl.Series(kind, dtype=pl.String),
+    return products.with_columns(matched=matched).with_columns(
+        change=pl.when(pl.col("cluster_before").is_null())
+        .then(pl.lit("came"))
+        .when(pl.col("cluster_after").is_null())
+        .then(pl.lit("went"))
+        .when(pl.col("matched") != pl.col("cluster_before"))
+        .then(pl.lit("moved"))
+        .otherwise(pl.lit("stayed")),
         newly_flagged=flagged_after.fill_null(False) & ~flagged_before.fill_null(False),
         no_longer_flagged=(flagged_before & ~flagged_after).fill_null(False),
     )
 
 
-def _counts(products: pl.DataFrame, old_flags: list[int], new_flags: list[int]) -> dict[str, Any]:
-    kinds = dict(products["change"].value_counts().iter_rows())
-    counts: dict[str, Any] = {kind: kinds.get(kind, 0) for kind in ("came", "went", "moved")}
-    counts |= {flag: products[flag].sum() for flag in ("newly_flagged", "no_longer_flagged")}
-    flagged = products.filter(pl.col("cluster_after").is_in(new_flags))["matched"].unique()
-    counts["newly_flagged_clusters"] = len(set(flagged) - set(old_flags))
-    common = products.drop_nulls(["cluster_before", "cluster_after"])
-    if common.height:
-        distance = partition_distance(common["cluster_before"].to_numpy(), common["cluster_after"].to_numpy())
-        counts |= {"vi": distance.vi, "ari": distance.ari}
+def _counts(products: pl.DataFrame, before: Run, after: Run) -> dict[str, dict[str, Any]]:
+    """For each category: the products and clusters that changed, and the distance between the partitions."""
+    old_flags, new_flags = (run.clusters.filter("omitted")["category", "cluster"] for run in (before, after))
+    fresh_flags = (
+        products.join(
+            new_flags.rename({"cluster": "cluster_after"}), on=["category", "cluster_after"], how="semi"
+        )
+        .join(old_flags.rename({"cluster": "matched"}), on=["category", "matched"], how="anti")
+        .group_by("category")
+        .agg(newly_flagged_clusters=pl.col("matched").n_unique())
+    )
+    sums = products.group_by("category").agg(
+        pl.col("newly_flagged", "no_longer_flagged").sum(),
+        **{kind: (pl.col("change") == kind).sum() for kind in ("came", "went", "moved")},
+    )
+    counts = (
+        sums.join(fresh_flags, on="category", how="left")
+        .fill_null(0)
+        .rows_by_key("category", named=True, unique=True)
+    )
+    for name, was, now in _numbers(products):
+        if (common := (was > 0) & (now > 0)).any():
+            counts[name] |= partition_distance(was[common], now[common])._asdict()
     return counts
 
 

@@ -49,8 +49,6 @@ def match_numbers(clusters: ArrayLike, earlier: ArrayLike, highest: int = 0) -> 
     A cluster that is like no earlier one gets a number above them all, and above `highest`, so that the
     number of a cluster that has gone is not given a new meaning.
     """
-    from scipy.optimize import linear_sum_assignment
-
     earlier = np.asarray(earlier, dtype=np.int64)
     present, positions = np.unique(clusters, return_inverse=True)
     numbers, known = np.zeros(len(present), np.int64), earlier > 0
@@ -59,7 +57,7 @@ def match_numbers(clusters: ArrayLike, earlier: ArrayLike, highest: int = 0) -> 
         either = np.bincount(rows, shared)[rows] + np.bincount(columns, shared)[columns] - shared
         kept = np.zeros((rows.max() + 1, columns.max() + 1))
         kept[rows, columns] = np.where(shared >= _LEAST_LIKENESS * either, shared, 0)
-        rows, columns = linear_sum_assignment(kept, maximize=True)
+        rows, columns = _best_pairs(kept)
         inherited = np.unique(earlier[known])[columns]
         numbers[np.unique(positions[known])[rows]] = np.where(kept[rows, columns] > 0, inherited, 0)
     fresh = np.flatnonzero(numbers == 0)
@@ -96,6 +94,18 @@ def score_difference(first: ArrayLike, second: ArrayLike) -> tuple[float, float]
 def standard_error(values: Floats) -> float:
     """The standard error of a mean; NaN for a single value."""
     return float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+
+
+def _best_pairs(gains: Floats) -> tuple[Ints, Ints]:
+    """Rows and columns, each used once, with the greatest total gain."""
+    rows = np.flatnonzero(gains.any(axis=1))
+    favourites = gains[rows].argmax(axis=1)
+    # Usually no two rows want one column. That spares the solver, which takes a second to import.
+    if len(np.unique(favourites)) == len(rows):
+        return rows, favourites
+    from scipy.optimize import linear_sum_assignment
+
+    return linear_sum_assignment(gains, maximize=True)
 
 
 def _cross(first: ArrayLike, second: ArrayLike) -> tuple[Ints, Ints, Ints]:

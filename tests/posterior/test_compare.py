@@ -1,4 +1,5 @@
 import math
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -29,6 +30,18 @@ def test_numbers_keep_their_meaning(clusters, earlier, expected):
     assert match_numbers(list(map(int, clusters)), list(map(int, earlier))).tolist() == list(
         map(int, expected)
     )
+
+
+def test_no_numbering_keeps_more_products_in_their_clusters():
+    rng, contested = np.random.default_rng(0), 0
+    for clusters, earlier in rng.integers(1, 4, (300, 2, 12)):
+        shared = np.zeros((3, 3))
+        np.add.at(shared, (clusters - 1, earlier - 1), 1)
+        alike = shared * (shared >= 0.2 * (shared.sum(0) + shared.sum(1)[:, None] - shared))
+        best = max(alike[range(3), order].sum() for order in permutations(range(3)))
+        assert (match_numbers(clusters, earlier) == earlier).sum() == best
+        contested += len(set(alike.argmax(1))) < 3
+    assert 0 < contested < 300
 
 
 def test_the_number_of_a_cluster_whose_products_have_all_gone_is_not_reused():
