@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 import polars as pl
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.report.spreadsheet import csv_bytes, workbook_bytes
+from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.store.folder import open_folder
 from ewdp_ray.store.names import WORKBOOK
 from ewdp_ray.store.run import is_finished, load
@@ -44,7 +44,7 @@ class Export:
         elif self._kind == ".csv":
             content.write(csv_bytes(table))
         else:
-            content.write(workbook_bytes({"table": table}))
+            write_workbook({"table": table}, content)
         self._folder.write(name, content.getvalue())
         return f"{self._folder.location}/{name}"
 

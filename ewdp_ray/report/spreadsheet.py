@@ -8,17 +8,19 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
+from ewdp_ray.tables.threads import in_threads
+
 # Excel's own limit, less the header.
 SHEET_ROWS = 1_048_575
 _PERCENT = {"probability", "p_omitted", "p_new", "share", "category_share", "cohesion", "coverage"}
 _WIDEST = 60
-_BATCH_ROWS = 20_000
+_BATCH_ROWS = 4_000
 # The format writes what XML cannot hold as _xHHHH_.
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {
     chr(code): f"_x{code:04X}_" for code in (*range(9), *range(11, 32), 0xFFFE, 0xFFFF)
@@ -36,9 +38,9 @@ def csv_bytes(table: pl.DataFrame) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def workbook_bytes(tables: Mapping[str, pl.DataFrame], sheet_rows: int = SHEET_ROWS) -> bytes:
+def write_workbook(tables: Mapping[str, pl.DataFrame], into: IO[bytes], sheet_rows: int = SHEET_ROWS) -> None:
     """A sheet for each table. A longer one goes on in the sheets "name 2", "name 3" and so on."""
-    headers, content = io.BytesIO(), io.BytesIO()
+    headers = io.BytesIO()
     sheets: dict[str, pl.DataFrame] = {}
     with xlsxwriter.Workbook(headers, {"in_memory": True}) as book:
         for name, table in tables.items():
@@ -47,14 +49,13 @@ def workbook_bytes(tables: Mapping[str, pl.DataFrame], sheet_rows: int = SHEET_R
                 _lay_out(book, name if part == 1 else f"{name} {part}", rows)
     with (
         zipfile.ZipFile(headers) as source,
-        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
+        zipfile.ZipFile(into, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
     ):
         for name in source.namelist():
             with target.open(name, "w") as file:
                 xml = source.read(name).decode()
                 for piece in _with_rows(xml, sheets[name]) if name in sheets else [xml]:
                     file.write(piece.encode())
-    return content.getvalue()
 
 
 def _lay_out(book: Any, name: str, table: pl.DataFrame) -> None:
@@ -87,8 +88,10 @@ def _with_rows(xml: str, table: pl.DataFrame) -> Iterator[str]:
     ]
     line = pl.concat_str(pl.lit('<row r="'), row, pl.lit('">'), *cells, pl.lit("</row>"), ignore_nulls=True)
     numbered = table.with_columns(pl.int_range(2, pl.len() + 2).cast(pl.String).alias("row number"))
-    for batch in numbered.iter_slices(_BATCH_ROWS):
-        yield batch.select(line.str.join()).item()
+    # The next batch is made while this one is compressed.
+    yield from in_threads(
+        lambda batch: batch.select(line.str.join()).item(), numbered.iter_slices(_BATCH_ROWS), 1
+    )
     yield closing + tail
 
 

@@ -6,9 +6,10 @@ from markupsafe import Markup
 
 from ewdp_ray.report.category import Drawn, Order, draw_category
 from ewdp_ray.report.overview import overview
-from ewdp_ray.report.spreadsheet import csv_bytes, workbook_bytes
+from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.report.workbook import guide, shared_tables
 from ewdp_ray.store.background import map_ahead
+from ewdp_ray.store.folder import scratch_folder
 from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, report_files
 from ewdp_ray.store.run import Run, folder_of, result_of
 
@@ -33,13 +34,22 @@ def write_report(run: Run, spread: Spread = map, previous: Run | None = None) ->
     orders = _orders(run, [name for name in names if name not in copied])
     sections = dict(map_ahead(store, spread(draw_category, orders)))
     embedding = embedding and sum(map(len, sections.values())) <= _MOST_EMBEDDED_CHARACTERS
-    folder.write(WORKBOOK, workbook_bytes({**shared_tables(run), "guide": guide()}))
+    _store_workbook(run)
     folder.write(REPORT, overview(run, sections if embedding else None).encode())
 
 
 def write_csv(run: Run) -> None:
     for name, table in shared_tables(run).items():
         folder_of(run).write(f"{CSV}/{name}.csv", csv_bytes(table))
+
+
+def _store_workbook(run: Run) -> None:
+    """By way of a temporary file, as a workbook is larger than the tables that it shows."""
+    tables = {**shared_tables(run), "guide": guide()}
+    with scratch_folder() as scratch:
+        with (scratch / WORKBOOK).open("wb") as file:
+            write_workbook(tables, file)
+        folder_of(run).write(WORKBOOK, scratch / WORKBOOK)
 
 
 def _copy_unchanged(previous: Run, run: Run) -> set[str]:

@@ -1,10 +1,8 @@
 """Joins each category's rows into the run's tables, in bounded memory."""
 
-import tempfile
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
 
 import polars as pl
 
@@ -35,25 +33,19 @@ _LEADING = "category status products excluded competitors clusters oc ac rhat es
 
 
 class Assembly:
-    """Collects rows, spilling them to temporary files a batch at a time.
+    """Collects rows, spilling them to files in `scratch` a batch at a time.
 
     `roster` has a row for every category, to which the fitted ones' "categories" rows are joined.
     """
 
-    def __init__(self, roster: pl.DataFrame, tables: Mapping[str, pl.DataFrame]) -> None:
+    def __init__(self, roster: pl.DataFrame, tables: Mapping[str, pl.DataFrame], scratch: Path) -> None:
         self._roster = roster
-        self._scratch = tempfile.TemporaryDirectory(prefix="ewdp-tables-")
+        self._scratch = scratch
         self._batch: defaultdict[str, list[pl.DataFrame]] = defaultdict(list)
         self._spilled: defaultdict[str, list[Path]] = defaultdict(list)
         self._bytes = 0
         self.names = list(_PROMISED)
         self.add(tables)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        self._scratch.cleanup()
 
     def add(self, tables: Mapping[str, pl.DataFrame]) -> None:
         for name, rows in tables.items():
@@ -74,14 +66,14 @@ class Assembly:
             fitted = table.drop(set(self._roster.columns) - {"category"}, strict=False)
             table = self._roster.lazy().join(fitted, on="category", how="left", maintain_order="left")
             table = table.select(*_LEADING, pl.exclude(_LEADING))
-        path = Path(self._scratch.name, f"{name}.parquet")
+        path = self._scratch / f"{name}.parquet"
         # A column with no value in any category has no type, which few Parquet readers accept.
         table.cast({pl.Null: pl.String}).sink_parquet(path)
         return path
 
     def _spill(self) -> None:
         for name, frames in self._batch.items():
-            path = Path(self._scratch.name, f"{name}.{len(self._spilled[name])}.arrow")
+            path = self._scratch / f"{name}.{len(self._spilled[name])}.arrow"
             _stacked(frames).write_ipc(path, compression="lz4")
             self._spilled[name].append(path)
         self._batch.clear()

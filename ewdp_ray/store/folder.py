@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,17 @@ def open_folder(location: Location) -> "Folder":
     """The folder at a path or URI. It need not exist, and nothing is created."""
     text = os.fspath(location).removeprefix("file://")
     return RemoteFolder(text) if "://" in text else LocalFolder(text)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. A failure in it, such as a full disk, is explained like one in a run's folder."""
+    parent = LocalFolder(tempfile.gettempdir())
+    with (
+        parent.explaining("write", "ewdp-scratch-*"),
+        tempfile.TemporaryDirectory(prefix="ewdp-scratch-") as name,
+    ):
+        yield Path(name)
 
 
 class Folder(ABC):

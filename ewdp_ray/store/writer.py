@@ -4,7 +4,6 @@ run.json comes first and says "running". Each category is then committed as one 
 tables, and run.json says "finished".
 """
 
-import tempfile
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,7 +17,7 @@ from ewdp_ray.store.archive import DamagedError
 from ewdp_ray.store.assembly import Assembly
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.checkpoint import Fit
-from ewdp_ray.store.folder import PARTIAL, Folder, LocalFolder, StorageError
+from ewdp_ray.store.folder import PARTIAL, Folder, StorageError, scratch_folder
 from ewdp_ray.store.lock import Check, locked
 from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
 from ewdp_ray.store.names import CSV, PAGES, REPORT, WORKBOOK, file_stem
@@ -88,8 +87,8 @@ class RunWriter:
         """Write the tables: the rows of every done category in `roster`, after any in `tables`."""
         if self._resumes and self._has_new_results:
             self._remove(_DERIVED)
-        scratch = LocalFolder(tempfile.gettempdir())
-        with scratch.explaining("write", "ewdp-tables-*"), Assembly(roster, tables) as assembly:
+        with scratch_folder() as scratch:
+            assembly = Assembly(roster, tables, scratch)
             for rows in map_ahead(self._tables_of, roster.filter(status="done")["category"]):
                 assembly.add(rows)
             # Listed before they are written, so that --overwrite knows them to be ours.

@@ -10,7 +10,7 @@ import openpyxl
 import polars as pl
 from polars.testing import assert_frame_equal
 
-from ewdp_ray.report.spreadsheet import workbook_bytes
+from ewdp_ray.report.spreadsheet import write_workbook
 
 
 def test_the_sheets_hold_the_tables_ready_to_filter(run):
@@ -47,13 +47,20 @@ def test_no_csv_cell_is_a_formula_and_names_can_be_recovered(awkward, names):
 
 def test_any_text_comes_back_as_it_was():
     texts = [" padded ", "two\nlines", "bell\x07\r", "_x0041_", "_x005F_x0041_", "]]><&'\"", "{}", "茶🍵"]
-    content = workbook_bytes({"texts": pl.DataFrame({"text": texts, "^.*$": True})})
-    assert pl.read_excel(io.BytesIO(content), drop_empty_cols=False).to_series().to_list() == texts
+    write_workbook({"texts": pl.DataFrame({"text": texts, "^.*$": True})}, content := io.BytesIO())
+    assert pl.read_excel(content.getvalue(), drop_empty_cols=False).to_series().to_list() == texts
+
+
+def test_rows_keep_their_order_across_batches():
+    table = pl.DataFrame({"id": range(10_000)})
+    write_workbook({"rows": table}, content := io.BytesIO())
+    assert pl.read_excel(content.getvalue()).equals(table)
 
 
 def test_a_long_table_goes_on_in_further_sheets():
     table = pl.DataFrame({"id": list("abcde"), "x": [1.5, None, math.nan, math.inf, 2.0]})
-    book = openpyxl.load_workbook(io.BytesIO(workbook_bytes({"long": table}, sheet_rows=2)))
+    write_workbook({"long": table}, content := io.BytesIO(), sheet_rows=2)
+    book = openpyxl.load_workbook(content)
     assert {sheet.title: list(sheet.values) for sheet in book} == {
         "long": [("id", "x"), ("a", 1.5), ("b", None)],
         "long 2": [("id", "x"), ("c", None), ("d", "inf")],
