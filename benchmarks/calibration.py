@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from benchmarks.common import arguments, print_table
+from benchmarks.common import arguments, atoms_by_draw, print_table
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.prior import PRESETS, Prior
@@ -53,8 +53,7 @@ def ranks(prior: Prior, products: int, repeats: int, thin: int, seed: int = 0) -
 
 
 def _draws(posterior: Posterior) -> Iterator[tuple[Ints, Floats, float]]:
-    atoms = np.split(posterior.cluster_atoms, posterior.n_clusters.cumsum()[:-1])
-    return zip(posterior.labels[0], atoms, posterior.nu[0], strict=True)
+    return zip(posterior.labels[0], atoms_by_draw(posterior), posterior.nu[0], strict=True)
 
 
 def _quantities(vectors: Vectors, labels: Ints, atoms: Floats, nu: float) -> Floats:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ewdp_ray.model.arrays import Floats
 from ewdp_ray.model.simulate import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.draws import Posterior
 
 
 def arguments(description: str | None) -> argparse.Namespace:
@@ -32,6 +34,10 @@ def data_sets(tables: Iterable[Path]) -> dict[str, Vectors]:
         if len(catalogue.summary) == 1:
             found[path.stem] = catalogue.category(catalogue.summary["category"][0]).vectors
     return found
+
+
+def atoms_by_draw(posterior: Posterior) -> list[Floats]:
+    return np.split(posterior.cluster_atoms, posterior.n_clusters.cumsum()[:-1])
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

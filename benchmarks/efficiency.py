@@ -8,7 +8,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from benchmarks import baseline
-from benchmarks.common import arguments, data_sets, print_table
+from benchmarks.common import arguments, atoms_by_draw, data_sets, print_table
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.model.vectors import Vectors
@@ -58,9 +58,7 @@ def ours(vectors: Vectors, sweeps: int) -> Efficiency:
 def papers(vectors: Vectors, sweeps: int, step: float) -> Efficiency:
     """Its chains get a free start in the posterior, so that a stuck one does not flatter the ratio."""
     warm = sample_posterior(vectors, Prior(), Sampling(chains=CHAINS, warmup=1000, draws=1, thin=1))
-    starts = list(
-        zip(warm.labels[:, 0], np.split(warm.cluster_atoms, warm.n_clusters.cumsum()[:-1]), strict=True)
-    )
+    starts = list(zip(warm.labels[:, 0], atoms_by_draw(warm), strict=True))
     rng = np.random.default_rng(0)
 
     def sample() -> Floats:
