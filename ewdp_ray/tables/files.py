@@ -72,7 +72,9 @@ def _spooled(pipe: Path, name: str, scratch: Path) -> File:
 def _matches(pattern: Path, location: str) -> list[str]:
     if not _WILDCARD.search(location):
         beside = [path.name for path in pattern.parent.iterdir()] if pattern.parent.is_dir() else []
-        raise InputError(f"There is no file {location}.{suggestion(pattern.name, beside[:1000])}")
+        base = "" if Path(location).expanduser().is_absolute() else f", which starts from {Path.cwd()}"
+        fix = suggestion(pattern.name, beside[:1000]) or f" Check the path{base}."
+        raise InputError(f"There is no file {location}.{fix}")
     found = {Path(name) for name in glob.glob(str(pattern), recursive=True)}  # noqa: PTH207 (absolute)
     root = _before_wildcard(pattern.as_posix())
     matched = [path.as_posix() for path in found if path.is_file()]

@@ -75,6 +75,8 @@ def test_what_cannot_be_opened_is_refused(frame, tmp_path, file):
     assert_refused(tmp_path / "*.csv", "holds no table")
     file(LONG)
     assert_refused(tmp_path / "tabel.csv", "no file", "Did you mean 'table.csv'")
+    assert_refused(tmp_path / "prices.parquet", "no file", "Check the path.")
+    assert_refused("no/such/prices.parquet", "no file", "Check the path, which starts from")
     frame.write_parquet(tmp_path / "whole.parquet")
     assert_refused(
         file((tmp_path / "whole.parquet").read_bytes()[:-20], "cut.parquet"), "cut.parquet", "damaged"
