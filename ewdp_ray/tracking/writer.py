@@ -67,9 +67,7 @@ class Writer:
                 return runs
 
     def _create(self, record: Record, tags: dict[str, str]) -> Run:
-        return self._client.create_run(
-            self.experiment, record.started, {KEY: record.key, **tags}, record.name
-        )
+        return self._client.create_run(self.experiment, record.started, _tags_of(record) | tags, record.name)
 
     def _complete(self, run: Run, record: Record) -> None:
         run_id = run.info.run_id
@@ -84,7 +82,8 @@ class Writer:
                     LocalArtifactRepository(run.info.artifact_uri).log_artifacts(staged)
                 else:
                     self._client.log_artifacts(run_id, staged)
-        tags = record.tags | {CONTENT: record.digest}
+        # A new run has them already, which spares the store a transaction.
+        tags = {key: value for key, value in _tags_of(record).items() if run.data.tags.get(key) != value}
         if run.info.run_name != record.name:
             tags["mlflow.runName"] = record.name
         self._client.log_batch(
@@ -95,6 +94,10 @@ class Writer:
             tags=[RunTag(key, value) for key, value in tags.items()],
         )
         self._client.set_terminated(run_id, "FAILED" if record.failed else "FINISHED", record.ended)
+
+
+def _tags_of(record: Record) -> dict[str, str]:
+    return record.tags | {KEY: record.key, CONTENT: record.digest}
 
 
 def _is_current(run: Run, record: Record) -> bool:
