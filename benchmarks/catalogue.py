@@ -11,6 +11,8 @@ from benchmarks.common import arguments, print_table
 from ewdp_ray.tables.simulated import simulate_table
 
 BARE = ("--no-tracking", "--no-report")
+# A shared machine's speed drifts during two long runs, so one worker and two also take short turns.
+_TURNS = 3
 
 
 def main() -> None:
@@ -27,6 +29,7 @@ def main() -> None:
         again = measure(changed, scratch / "again", "--workers", 2, "--previous", scratch / "full")
         two = full if categories == 50 else measure(many, scratch / "two", "--workers", 2)
         one = measure(many, scratch / "one", "--workers", 1, *BARE)
+        gains = [_gain(few, scratch, turn) for turn in range(_TURNS)]
         folder = scratch / ("full" if two is full else "two")
         products, overview = ewdp_ray.load(folder).products.height, (folder / "report.html").stat().st_size
         stored = sum(path.stat().st_size for path in folder.rglob("*"))
@@ -57,6 +60,11 @@ def main() -> None:
                 f"{one.working / two.working:.2f}x",
                 "at least 1.8x",
             ],
+            [
+                "The same on 50 categories, in turns",
+                ", ".join(f"{gain:.2f}x" for gain in gains),
+                "at least 1.8x",
+            ],
             ["Workers busy after start-up", f"{sum(busy.values()):.0%}", "at least 90%"],
             ["Of their time: " + ", ".join(busy), ", ".join(f"{share:.0%}" for share in busy.values()), ""],
             [f"The driver's median memory with 50 and {categories} categories", medians, "flat"],
@@ -69,6 +77,13 @@ def main() -> None:
             ["The same with neither report nor tracking", f"{_bare(again) / _bare(full):.1%}", "under 10%"],
         ],
     )
+
+
+def _gain(table: Path, scratch: Path, turn: int) -> float:
+    one, two = (
+        measure(table, scratch / f"{turn}-{workers}", "--workers", workers, *BARE) for workers in (1, 2)
+    )
+    return one.working / two.working
 
 
 def _without_a_product(table: pl.DataFrame) -> pl.DataFrame:

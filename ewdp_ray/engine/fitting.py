@@ -7,7 +7,7 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ewdp_ray.engine import tasks
 from ewdp_ray.engine.job import Job
@@ -24,10 +24,24 @@ from ewdp_ray.store.folder import StorageError
 # These shape only how the work is cut up. The draws do not depend on them.
 _SEGMENT_SECONDS = 2.0
 _SHORTEST_SEGMENT_SECONDS = 0.02
+# A call costs the driver and Ray milliseconds. So while other categories wait, brief segments share one.
+_SHARED_CALL_SECONDS = 1.0
 # The data travel with each segment and are prepared again, which must stay a small share of it.
 _LEAST_SWEEPS_FOR_A_SEGMENT = 50
 _GUESSED_SECONDS_FOR_EACH_ENTRY = 60e-9
 _LEAST_ENTRIES_FOR_A_THREAD = 5_000
+
+
+class Turn(NamedTuple):
+    """A category's place in the pool. `others_wait` tells whether any category has yet to start.
+
+    A `Fitting` never keeps this: `on_segment` refers to it, and the cycle would hold its draws in memory.
+    """
+
+    pool: Pool
+    priority: int
+    others_wait: Callable[[], bool]
+    on_segment: Callable[[], None]
 
 
 class Fitting:
@@ -56,17 +70,16 @@ class Fitting:
     def target(self) -> int:
         return self._sampling.chains * self.fit.length.sweeps
 
-    async def converge(self, pool: Pool, priority: int, on_segment: Callable[[], None]) -> None:
-        """Lengthen the chains until they agree, or may go no further.
-
-        `on_segment` is not kept: it refers to this object, and the cycle would hold the draws in memory.
-        """
+    async def converge(self, turn: Turn) -> None:
+        """Lengthen the chains until they agree, or may go no further."""
         fit, numbers = self.fit, range(self._sampling.chains)
         while True:
-            await together(*(self._reach(number, pool, priority, on_segment) for number in numbers))
+            if turn.others_wait() and self._is_nearly_there():
+                await self._advance([number for number in numbers if self._is_short(number)], turn)
+            await together(*(self._reach(number, turn) for number in numbers))
             if not fit.looks or fit.looks[-1].sweeps < fit.length.sweeps:
                 judge = partial(tasks.judge, self.draws, self.vectors, self._job.settings, fit.length)
-                fit.looks.append((await pool.run(judge, kind="diagnostics", priority=priority))[0])
+                fit.looks.append((await turn.pool.run(judge, kind="diagnostics", priority=turn.priority))[0])
             longer = None if fit.looks[-1].converged else self._sampling.longer(fit.length)
             if longer is None:
                 return
@@ -78,23 +91,45 @@ class Fitting:
             with suppress(StorageError):
                 self._job.writer.save_checkpoint(self._job.name, self._purpose, self.fit)
 
-    async def _reach(self, number: int, pool: Pool, priority: int, on_segment: Callable[[], None]) -> None:
-        fit = self.fit
+    def _is_short(self, number: int) -> bool:
+        return number not in self.fit.chains or self.fit.chains[number].sweeps < self.fit.length.sweeps
+
+    def _is_nearly_there(self) -> bool:
+        """Whether all chains can reach their length in one brief call."""
+        brief = min(self._segment_sweeps(), _SHARED_CALL_SECONDS / self._seconds_for_a_sweep)
+        return 0 < self.target - self.sweeps <= brief
+
+    async def _reach(self, number: int, turn: Turn) -> None:
         threads = max(1, len(self.vectors.values) // _LEAST_ENTRIES_FOR_A_THREAD)
-        while (chain := fit.chains.get(number)) is None or chain.sweeps < fit.length.sweeps:
-            # The draws so far stay here: they can be hundreds of times the size of the state.
-            start = (
-                (self._stream, number) if chain is None else replace(chain, draws=no_draws(len(self.vectors)))
-            )
-            segment = partial(
-                tasks.run_segment, start, self.vectors, self._job.settings, fit.length, self._segment_sweeps()
-            )
-            moved, seconds = await pool.run(segment, kind="chains", priority=priority, threads=threads)
-            self._seconds_for_a_sweep = seconds / (moved.sweeps - (chain.sweeps if chain else 0))
-            fit.chains[number] = moved if chain is None else _continued(chain, moved)
-            if time.monotonic() >= self._next_save:
-                await self._save()
-            on_segment()
+        while self._is_short(number):
+            await self._advance([number], turn, threads)
+
+    async def _advance(self, numbers: list[int], turn: Turn, threads: int = 1) -> None:
+        """Run a segment of each of these chains, one after another on one worker."""
+        chains = self.fit.chains
+        # The draws so far stay here: they can be hundreds of times the size of the state.
+        starts = [
+            replace(chains[number], draws=no_draws(len(self.vectors)))
+            if number in chains
+            else (self._stream, number)
+            for number in numbers
+        ]
+        call = partial(
+            tasks.run_segments,
+            starts,
+            self.vectors,
+            self._job.settings,
+            self.fit.length,
+            self._segment_sweeps(),
+        )
+        moved, seconds = await turn.pool.run(call, kind="chains", priority=turn.priority, threads=threads)
+        before = self.sweeps
+        for number, chain in zip(numbers, moved, strict=True):
+            chains[number] = _continued(chains[number], chain) if number in chains else chain
+        self._seconds_for_a_sweep = seconds / (self.sweeps - before)
+        if time.monotonic() >= self._next_save:
+            await self._save()
+        turn.on_segment()
 
     def _segment_sweeps(self) -> int:
         wanted = max(_SEGMENT_SECONDS, _LEAST_SWEEPS_FOR_A_SEGMENT * self._seconds_for_a_sweep)

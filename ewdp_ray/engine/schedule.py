@@ -2,12 +2,13 @@
 
 import asyncio
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ewdp_ray.engine import tasks
 from ewdp_ray.engine.errors import EngineError, WorkerLostError
-from ewdp_ray.engine.fitting import Fitting, together
+from ewdp_ray.engine.fitting import Fitting, Turn, together
 from ewdp_ray.engine.job import Job
 from ewdp_ray.engine.pool import Pool
 from ewdp_ray.engine.progress import Progress
@@ -20,7 +21,7 @@ from ewdp_ray.store.secrets import redact
 
 async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> dict[Job, str]:
     """Sample, summarise and store each job's category. Gives the cause of each that failed."""
-    queue = enumerate(sorted(jobs, key=lambda job: -job.size))
+    queue = deque(enumerate(sorted(jobs, key=lambda job: -job.size)))
     failures: dict[Job, str] = {}
     # A category keeps only one worker busy while it is judged or summarised. With this many open there is
     # always a call waiting for each worker, and memory depends on the pool's size, not the catalogue's.
@@ -30,11 +31,12 @@ async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> di
 
 
 async def _lane(
-    queue: Iterator[tuple[int, Job]], pool: Pool, progress: Progress, failures: dict[Job, str]
+    queue: deque[tuple[int, Job]], pool: Pool, progress: Progress, failures: dict[Job, str]
 ) -> None:
-    for priority, job in queue:
+    while queue:
+        priority, job = queue.popleft()
         try:
-            converged = await _analyse(job, pool, priority, progress)
+            converged = await _analyse(job, pool, priority, lambda: bool(queue), progress)
         except (StorageError, EngineError):
             raise
         except Exception as error:
@@ -47,7 +49,9 @@ async def _lane(
         await asyncio.sleep(0)
 
 
-async def _analyse(job: Job, pool: Pool, priority: int, progress: Progress) -> bool:
+async def _analyse(
+    job: Job, pool: Pool, priority: int, others_wait: Callable[[], bool], progress: Progress
+) -> bool:
     """Gives whether the category converged. Its chains are saved if anything stops it."""
     category, settings = job.category(), job.settings
     masked = backtest.mask(category.vectors, settings.sampling.seed) if settings.backtest else None
@@ -60,7 +64,7 @@ async def _analyse(job: Job, pool: Pool, priority: int, progress: Progress) -> b
     fittings = [own, refit] if refit else [own]
     try:
         moved()
-        await together(*(fitting.converge(pool, priority, moved) for fitting in fittings))
+        await together(*(fitting.converge(Turn(pool, priority, others_wait, moved)) for fitting in fittings))
         scores: Mapping[str, Columns] = {}
         if masked:
             score = partial(tasks.score_backtest, masked, settings, refit.draws if refit else None)

@@ -17,22 +17,23 @@ from ewdp_ray.store.result import CategoryResult, Columns
 from ewdp_ray.tables.catalogue import Category
 
 
-def run_segment(
-    chain: Chain | tuple[str, int],
+def run_segments(
+    chains: Sequence[Chain | tuple[str, int]],
     vectors: Vectors,
     settings: Settings,
     length: Length,
     sweeps: int,
     threads: int = 1,
-) -> Chain:
-    """Advance a chain, or start and advance the one with this category name and number."""
-    vectors = _writable(vectors)
-    if not isinstance(chain, Chain):
-        name, number = chain
-        chain = start_chain(
-            vectors, settings.prior, seed=settings.sampling.seed, category=name, number=number
-        )
-    return advance(chain, vectors, settings.prior, length, sweeps=sweeps, threads=threads)
+) -> list[Chain]:
+    """Advance each chain in turn. One that is given as a category's name and a number is started first."""
+    vectors, prior, seed = _writable(vectors), settings.prior, settings.sampling.seed
+    started = (
+        one
+        if isinstance(one, Chain)
+        else start_chain(vectors, prior, seed=seed, category=one[0], number=one[1])
+        for one in chains
+    )
+    return [advance(chain, vectors, prior, length, sweeps=sweeps, threads=threads) for chain in started]
 
 
 def judge(draws: Sequence[Draws], vectors: Vectors, settings: Settings, length: Length) -> Look:

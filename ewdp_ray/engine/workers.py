@@ -30,7 +30,7 @@ def _prepare() -> None:
 
 
 class ChainActor:
-    """Runs one call at a time: a segment of one chain, a category's summaries or a part of the report.
+    """Runs one call at a time: segments of a category's chains, its summaries or a part of the report.
 
     It keeps nothing between calls and touches no shared file, so any actor can stand in for another.
     """

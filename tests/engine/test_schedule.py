@@ -1,9 +1,9 @@
-"""What the driver holds as categories pass through the pool."""
+"""More categories than the pool has open at a time."""
 
 import gc
 
 from ewdp_ray.sampler.chain import Chain
-from tests.engine.support import Recorder, analyse, small_table
+from tests.engine.support import Recorder, analyse, assert_same_draws, small_table
 
 
 def live_chains():
@@ -17,6 +17,16 @@ class Census(Recorder):
 
     def finished(self, category, outcome):
         self.counts.append(live_chains())
+
+
+def test_brief_chains_share_a_call_only_while_categories_wait_and_keep_their_draws(tmp_path):
+    table, progress, alone = small_table(8), Recorder(), Recorder()
+    run = analyse(table, tmp_path / "all", progress)
+    first = next(iter(progress.sweeps))
+    single = analyse(table.filter(category=first), tmp_path / "one", alone)
+    # A category's first call is sized before any has been timed, so the clock plays no part in it.
+    assert (progress.sweeps[first][:2], alone.sweeps[first][:2]) == ([0, 4 * 60], [0, 60])
+    assert_same_draws(run.posterior(first), single.posterior(first))
 
 
 def test_a_finished_categorys_draws_are_freed_without_the_garbage_collector(tmp_path):
