@@ -28,6 +28,8 @@ _SHORTEST_SEGMENT_SECONDS = 0.02
 _SHARED_CALL_SECONDS = 1.0
 # The data travel with each segment and are prepared again, which must stay a small share of it.
 _LEAST_SWEEPS_FOR_A_SEGMENT = 50
+# The first worker to start takes the first segment, before the others can lend it their cores.
+_OPENING_SWEEPS = 10
 _GUESSED_SECONDS_FOR_EACH_ENTRY = 60e-9
 _LEAST_ENTRIES_FOR_A_THREAD = 5_000
 
@@ -114,13 +116,16 @@ class Fitting:
             else (self._stream, number)
             for number in numbers
         ]
+        sweeps = self._segment_sweeps()
+        if threads > 1 and not chains and self._sampling.chains < turn.pool.size:
+            sweeps = min(sweeps, _OPENING_SWEEPS)
         call = partial(
             tasks.run_segments,
             starts,
             self.vectors,
             self._job.settings,
             self.fit.length,
-            self._segment_sweeps(),
+            sweeps,
         )
         moved, seconds = await turn.pool.run(call, kind="chains", priority=turn.priority, threads=threads)
         before = self.sweeps

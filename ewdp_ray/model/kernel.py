@@ -37,8 +37,8 @@ _U, _LINEAR, _POWER, _REST, _LINEAR_SUM, _FACTOR, _FACTOR_DEFICIT = range(7)
 class Data(NamedTuple):
     """Vectors as compiled code takes them.
 
-    `by_rank` is `log_x` with each tile's entries in order of rank. `tiles` and `blocks` are the bounds of
-    runs of products, and block b starts at tile `first_tiles[b]`.
+    `by_rank` is `log_x` with each tile's entries in order of rank, and `log_ends` has each product's first
+    and last. `tiles` and `blocks` are the bounds of runs of products. Block b starts at `first_tiles[b]`.
     """
 
     log_x: Floats
@@ -46,6 +46,7 @@ class Data(NamedTuple):
     offsets: Ints
     lengths: Floats
     log_sums: Floats
+    log_ends: Floats
     competitors: float
     tiles: Ints
     blocks: Ints
@@ -68,6 +69,7 @@ def prepare(vectors: Vectors, threaded: bool = False) -> Data:
         offsets=offsets,
         lengths=lengths.astype(np.float64),
         log_sums=np.add.reduceat(log_x, offsets[:-1]),
+        log_ends=np.column_stack([log_x[offsets[:-1]], log_x[offsets[1:] - 1]]),
         competitors=float(vectors.competitors),
         tiles=tiles,
         blocks=tiles[first_tiles],
@@ -90,6 +92,13 @@ def _split_reduced(u: float, power: float, rest: float) -> tuple[float, float]:
     return (u if small else 0.0), (-curve if small else power * ((1.0 + rest) + rest * curve))
 
 
+@inline
+def block_of(data: Data, turn: int) -> int:
+    """Blocks from each end by turns: a thread takes a run of turns, and early blocks have most products."""
+    half = as_int(turn) // 2
+    return len(data.blocks) - 2 - half if turn % 2 else half
+
+
 @helper
 def fill_column(data: Data, beta: float, log_lam: float, body: Floats, exposure: Floats) -> None:
     """Write every product's `body` and `exposure`. Threads do not change the result."""
@@ -101,7 +110,8 @@ def fill_column(data: Data, beta: float, log_lam: float, body: Floats, exposure:
 
 @threaded
 def _fill_blocks(data: Data, beta: float, log_lam: float, body: Floats, exposure: Floats) -> None:
-    for block in prange(len(data.blocks) - 1):
+    for turn in prange(len(data.blocks) - 1):
+        block = block_of(data, turn)
         fill_tiles(data, data.first_tiles[block], data.first_tiles[block + 1], beta, log_lam, body, exposure)
 
 

@@ -121,7 +121,7 @@ def _divide_by_distance(
 
 @inline
 def _distance(data: Data, i: int, j: int, scales: tuple[float, float, float]) -> float:
-    largest = data.log_x[data.offsets[i]] - data.log_x[data.offsets[j]]
-    smallest = data.log_x[data.offsets[i + 1] - 1] - data.log_x[data.offsets[j + 1] - 1]
+    largest = data.log_ends[i, 0] - data.log_ends[j, 0]
+    smallest = data.log_ends[i, 1] - data.log_ends[j, 1]
     length = data.lengths[i] - data.lengths[j]
     return scales[0] * abs(largest) + scales[1] * abs(smallest) + scales[2] * abs(length)

@@ -15,8 +15,8 @@ import numpy as np
 from numba import prange
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.jit import as_int, helper, inline, leaf, threaded
-from ewdp_ray.model.kernel import Data
+from ewdp_ray.model.jit import helper, inline, leaf, threaded
+from ewdp_ray.model.kernel import Data, block_of
 from ewdp_ray.model.vecmath import rough_log2
 
 # The rows of a group's nodes: their depth, and their weights in the body and in the exposure.
@@ -75,8 +75,8 @@ def _choose_bins(data: Data, groups: Ints, entries: Floats, bins: _Bins) -> None
     for i in range(len(groups)):
         group = groups[i]
         if group >= 0:
-            top[group] = max(top[group], data.log_x[data.offsets[i]])
-            bottom[group] = min(bottom[group], data.log_x[data.offsets[i + 1] - 1])
+            top[group] = max(top[group], data.log_ends[i, 0])
+            bottom[group] = min(bottom[group], data.log_ends[i, 1])
             entries[group] += data.lengths[i]
     for group in range(len(top)):
         span = max(top[group] - bottom[group], 1e-9)
@@ -90,8 +90,9 @@ def _choose_bins(data: Data, groups: Ints, entries: Floats, bins: _Bins) -> None
 def _bin_blocks(
     data: Data, groups: Ints, top: Floats, stretch: Floats, density: Floats, moments: Floats
 ) -> None:
-    for block in prange(len(moments)):
-        _bin_block(data, as_int(block), groups, _Bins(top, stretch, density), moments[block])
+    for turn in prange(len(moments)):
+        block = block_of(data, turn)
+        _bin_block(data, block, groups, _Bins(top, stretch, density), moments[block])
 
 
 @leaf

@@ -11,8 +11,8 @@ import numpy as np
 from numba import prange
 
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.model.jit import as_int, helper, inline, leaf, threaded
-from ewdp_ray.model.kernel import Data
+from ewdp_ray.model.jit import helper, inline, leaf, threaded
+from ewdp_ray.model.kernel import Data, block_of
 from ewdp_ray.model.vecmath import exp, log
 from ewdp_ray.sampler.conjugate import log_count_evidence
 from ewdp_ray.sampler.state import ALPHA, BETA, Hyper, Mixture, linear_terms
@@ -83,8 +83,8 @@ def fill_log_likelihood(data: Data, mixture: Mixture, slot: int, low: int, resul
 
 @threaded
 def _weigh_blocks(data: Data, mixture: Mixture, clusters: int, weights: Weights) -> None:
-    for block in prange(len(data.blocks) - 1):
-        _weigh_block(data, mixture, clusters, weights, as_int(block))
+    for turn in prange(len(data.blocks) - 1):
+        _weigh_block(data, mixture, clusters, weights, block_of(data, turn))
 
 
 @leaf
