@@ -123,6 +123,16 @@ class _Locator(caching._CacheLocator):
 class _Results(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        """Threaded code needs numba's threads started before it is loaded, and so do its callers.
+
+        numba tells callers so only if it has just compiled the callee. Without this, one compiled against
+        a cached callee, after Ctrl-C or beside another process, would crash whenever it was loaded.
+        """
+        result = super().rebuild(target_context, payload)
+        result.library._reload_init.update(result.reload_init)
+        return result
+
 
 class _Cache(caching.FunctionCache):
     _impl_class = _Results
