@@ -31,6 +31,8 @@ _SURROGATE_STEPS = 4
 _RANDOM_WALK_SHARE = 0.25
 # A reflection cannot leave such a tail, so some updates explore instead.
 _REFLECTION_SHARE = 0.9
+# Where the choice of the surrogate's coordinates is close, each suits a part of the posterior: use both.
+_MOST_LEAN = 2.0
 
 
 @helper
@@ -40,7 +42,8 @@ def update_atoms(rng: Generator, data: Data, hyper: Hyper, mixture: Mixture, ove
     for slot in range(clusters):
         reflecting = mixture.sizes[slot] >= NEARLY_NORMAL and rng.random() < _REFLECTION_SHARE
         strength = overrelaxation if reflecting else 0.0
-        _update_atom(rng, data, surrogate_of(quadrature, slot, hyper), mixture, slot, strength)
+        surrogate = surrogate_of(quadrature, slot, hyper, _MOST_LEAN * (2.0 * rng.random() - 1.0))
+        _update_atom(rng, data, surrogate, mixture, slot, strength)
 
 
 @helper

@@ -24,7 +24,7 @@ from ewdp_ray.sampler.sweep import Record, run_sweeps
 from ewdp_ray.sampler.tuning import Plan, Tally, is_tallied, next_plan
 
 # Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
-REVISION = 2
+REVISION = 3
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
 _CALL_ENTRIES = 24_000_000

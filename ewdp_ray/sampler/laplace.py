@@ -37,18 +37,18 @@ def fit_proposal(surrogate: Surrogate) -> Proposal:
     proposal, step = _newton(here, point)
     reach = 1.0
     for _ in range(_MAX_EVALUATIONS):
-        if not here.b * step.log_beta + here.p * step.peak > _TOLERANCE:
+        if not here.b * step.log_beta + here.p * step.height > _TOLERANCE:
             break
-        share = reach / max(1.0, abs(step.log_beta), abs(step.peak) / 2.0)
-        trial = Point(point.log_beta + share * step.log_beta, point.peak + share * step.peak)
+        share = reach / max(1.0, abs(step.log_beta), abs(step.height) / 2.0)
+        trial = Point(point.log_beta + share * step.log_beta, point.height + share * step.height)
         there = differentiate(surrogate, trial)
         if there.value > here.value:
             point, here, reach = trial, there, min(1.0, 2.0 * reach)
             proposal, step = _newton(here, point)
         else:
             reach /= 3.0
-    share = 1.0 / max(1.0, abs(step.log_beta), abs(step.peak) / 2.0)
-    centre = Point(point.log_beta + share * step.log_beta, point.peak + share * step.peak)
+    share = 1.0 / max(1.0, abs(step.log_beta), abs(step.height) / 2.0)
+    centre = Point(point.log_beta + share * step.log_beta, point.height + share * step.height)
     return Proposal(centre, proposal.bb, proposal.pb, proposal.pp)
 
 
@@ -64,14 +64,14 @@ def draw_near(rng: Generator, proposal: Proposal, centre: Point) -> Point:
 def scores_of(proposal: Proposal, point: Point) -> tuple[float, float]:
     """A point's two standard scores."""
     first = (point.log_beta - proposal.centre.log_beta) / proposal.bb
-    return first, (point.peak - proposal.centre.peak - proposal.pb * first) / proposal.pp
+    return first, (point.height - proposal.centre.height - proposal.pb * first) / proposal.pp
 
 
 @inline
 def point_at(proposal: Proposal, centre: Point, first: float, second: float) -> Point:
     """The point that has these standard scores about `centre`."""
     return Point(
-        centre.log_beta + proposal.bb * first, centre.peak + proposal.pb * first + proposal.pp * second
+        centre.log_beta + proposal.bb * first, centre.height + proposal.pb * first + proposal.pp * second
     )
 
 
@@ -85,13 +85,14 @@ def log_proposal(proposal: Proposal, point: Point) -> float:
 
 @inline
 def _first_guess(surrogate: Surrogate) -> Point:
-    """Near a Weibull with the entries' mean depth, held to where the prior has mass."""
+    """Near a Weibull with the entries' mean depth, kept to where the prior has mass."""
     hyper, depth = surrogate.hyper, 0.0
     for j in range(len(surrogate.depth)):
         depth += surrogate.in_body[j] * surrogate.depth[j]
     beta = (surrogate.entries + hyper.beta_shape) / (0.4 * depth + hyper.beta_rate)
     largest_peak = beta * (math.log((hyper.lam_shape + 3.0) / hyper.lam_rate) + surrogate.top)
-    return Point(math.log(beta), min(math.log(1.0 + math.log(surrogate.entries)), largest_peak))
+    peak = min(math.log(1.0 + math.log(surrogate.entries)), largest_peak)
+    return Point(math.log(beta), peak / beta if surrogate.held else peak)
 
 
 @leaf

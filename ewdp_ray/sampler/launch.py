@@ -44,7 +44,7 @@ def launch(
         quadrature = compress(data, sides, as_int(2))
         size_ratio, members = 0.0, 0.0
         for side in range(2):
-            surrogate = surrogate_of(quadrature, side, hyper)
+            surrogate = surrogate_of(quadrature, side, hyper, 0.0)
             beta, log_lam = beta_and_log_lam(surrogate, fit_proposal(surrogate).centre)
             place(data, mixture, free + side, beta, log_lam)
             totals = add_up(data, mixture, free + side, sides, side)

@@ -36,7 +36,7 @@ def score(
     count = 1 if slots[0] == slots[1] else 2
     quadrature, total = compress(data, groups, count), 0.0
     for group in range(count):
-        slot, surrogate = slots[group], surrogate_of(quadrature, group, hyper)
+        slot, surrogate = slots[group], surrogate_of(quadrature, group, hyper, 0.0)
         proposal = fit_proposal(surrogate)
         if mixture.sizes[slot] == 0:
             beta, log_lam = beta_and_log_lam(surrogate, draw_near(rng, proposal, proposal.centre))

@@ -1,7 +1,10 @@
 """A cheap stand-in for a group's posterior of (beta, lam), with alpha and w integrated out.
 
-Its coordinates are log beta and the peak, which is the u of the group's largest entry. In them the ridges
-towards a power law (alpha to 0) and towards a Frechet law (alpha to infinity) are nearly straight.
+Its coordinates are log beta and a height, chosen so that the posterior's ridges are nearly straight.
+
+The height is usually the peak: the u of the group's largest entry. That suits the ridges towards a power law
+(alpha to 0) and a Frechet law (alpha to infinity). But where entries are so small that the prior holds lam
+below their scale, beta ranges widely at a fixed lam. There the height is the peak over beta.
 """
 
 import math
@@ -15,9 +18,12 @@ from ewdp_ray.sampler.conjugate import Totals, log_shape_evidence
 from ewdp_ray.sampler.quadrature import DEPTH, IN_BODY, IN_EXPOSURE, Quadrature
 from ewdp_ray.sampler.state import BETA, LOG_LAM, Hyper
 
+# The data's pull on lam is taken this far short of lam x = 1, where that of a lone entry is infinite.
+_CLEARANCE = 0.3
+
 
 class Surrogate(NamedTuple):
-    """One group's nodes and the prior."""
+    """One group's nodes, the prior, and whether that holds lam down."""
 
     depth: Floats
     in_body: Floats
@@ -25,15 +31,16 @@ class Surrogate(NamedTuple):
     entries: float
     top: float
     hyper: Hyper
+    held: bool
 
 
 class Point(NamedTuple):
     log_beta: float
-    peak: float
+    height: float
 
 
 class Slopes(NamedTuple):
-    """A function's value and derivatives at a point; b is log beta and p is the peak."""
+    """A function's value and derivatives at a point; b is log beta and p is the peak or the height."""
 
     value: float
     b: float
@@ -44,21 +51,30 @@ class Slopes(NamedTuple):
 
 
 @helper
-def surrogate_of(quadrature: Quadrature, group: int, hyper: Hyper) -> Surrogate:
+def surrogate_of(quadrature: Quadrature, group: int, hyper: Hyper, lean: float) -> Surrogate:
+    """lam counts as held if the prior stops log(lam x) of the largest entry short of about `lean`.
+
+    The choice must not depend on the chain's position, so it uses the members and the prior alone.
+    """
     nodes, used = quadrature.nodes[group], quadrature.used[group]
     depth, in_body, in_exposure = nodes[DEPTH][:used], nodes[IN_BODY][:used], nodes[IN_EXPOSURE][:used]
-    return Surrogate(depth, in_body, in_exposure, quadrature.entries[group], quadrature.top[group], hyper)
+    entries, top = quadrature.entries[group], quadrature.top[group]
+    # A power law's log likelihood is -L log(mean depth - log(lam x)) + constant, at the largest x.
+    pull = entries / (_mean(depth, in_exposure) + _CLEARANCE)
+    held = math.log((hyper.lam_shape + pull) / hyper.lam_rate) + top < lean
+    return Surrogate(depth, in_body, in_exposure, entries, top, hyper, held)
 
 
 @inline
 def point_of(surrogate: Surrogate, atom: Floats) -> Point:
-    return Point(math.log(atom[BETA]), atom[BETA] * (atom[LOG_LAM] + surrogate.top))
+    stretch = 1.0 if surrogate.held else atom[BETA]
+    return Point(math.log(atom[BETA]), stretch * (atom[LOG_LAM] + surrogate.top))
 
 
 @inline
 def beta_and_log_lam(surrogate: Surrogate, point: Point) -> tuple[float, float]:
     beta = math.exp(point.log_beta)
-    return beta, point.peak / beta - surrogate.top
+    return beta, point.height / (1.0 if surrogate.held else beta) - surrogate.top
 
 
 @leaf
@@ -69,15 +85,17 @@ def log_density(surrogate: Surrogate, point: Point, totals: Totals) -> float:
     log_prior = hyper.beta_shape * point.log_beta - hyper.beta_rate * beta
     log_prior += hyper.lam_shape * log_lam - hyper.lam_rate * exp(log_lam)
     # d log lam / d peak = 1 / beta
-    return log_prior - point.log_beta + log_shape_evidence(hyper, totals, point.log_beta)
+    log_jacobian = 0.0 if surrogate.held else -point.log_beta
+    return log_prior + log_jacobian + log_shape_evidence(hyper, totals, point.log_beta)
 
 
 @summing
 def approximate(surrogate: Surrogate, point: Point) -> float:
     """`log_density` with the totals taken over the nodes."""
     beta, body, exposure = math.exp(point.log_beta), 0.0, 0.0
+    peak = _peak(surrogate, point, beta)
     for j in range(len(surrogate.depth)):
-        u = point.peak - beta * surrogate.depth[j]
+        u = peak - beta * surrogate.depth[j]
         z = exp(u)
         linear, deficit = split_cdf(u, z)
         g = linear + log_with_deficit(1.0 - deficit, deficit)
@@ -91,18 +109,39 @@ def differentiate(surrogate: Surrogate, point: Point) -> Slopes:
     """`approximate` with its gradient and Hessian."""
     hyper = surrogate.hyper
     beta, log_lam = beta_and_log_lam(surrogate, point)
-    body, exposure = _sum_slopes(surrogate, beta, point.peak)
+    peak = _peak(surrogate, point, beta)
+    body, exposure = _sum_slopes(surrogate, beta, peak)
     value = log_density(surrogate, point, Totals(0.0, surrogate.entries, body.value, exposure.value))
     # Through -(shape + L) log(rate + exposure)
     rate = hyper.alpha_rate + exposure.value
     first = -(hyper.alpha_shape + surrogate.entries) / rate
     total = _add_chained(body, exposure, first, -first / rate)
     # Through the prior of log lam = peak / beta - top
-    lam_term, ratio = hyper.lam_rate * exp(log_lam), point.peak / beta
+    lam_term, ratio = hyper.lam_rate * exp(log_lam), peak / beta
     lam_slopes = Slopes(log_lam, -ratio, 1.0 / beta, ratio, -1.0 / beta, 0.0)
     total = _add_chained(total, lam_slopes, hyper.lam_shape - lam_term, -lam_term)
     slope = total.b + surrogate.entries + hyper.beta_shape - 1.0 - hyper.beta_rate * beta
-    return Slopes(value, slope, total.p, total.bb - hyper.beta_rate * beta, total.bp, total.pp)
+    slopes = Slopes(value, slope, total.p, total.bb - hyper.beta_rate * beta, total.bp, total.pp)
+    return _at_fixed_lam(slopes, beta, peak) if surrogate.held else slopes
+
+
+@inline
+def _peak(surrogate: Surrogate, point: Point, beta: float) -> float:
+    return beta * point.height if surrogate.held else point.height
+
+
+@inline
+def _at_fixed_lam(slopes: Slopes, beta: float, peak: float) -> Slopes:
+    """From slopes in the peak to slopes in peak / beta, whose density has no Jacobian."""
+    mixed = slopes.p + slopes.bp + peak * slopes.pp
+    return Slopes(
+        slopes.value,
+        slopes.b + peak * slopes.p + 1.0,
+        beta * slopes.p,
+        slopes.bb + peak * (slopes.bp + mixed),
+        beta * mixed,
+        beta * beta * slopes.pp,
+    )
 
 
 @summing
@@ -147,3 +186,12 @@ def _add_node(total: Slopes, weight: float, drop: float, value: float, first: fl
         total.bp + second * drop,
         total.pp + second,
     )
+
+
+@summing
+def _mean(values: Floats, weights: Floats) -> float:
+    total, mass = 0.0, 0.0
+    for j in range(len(values)):
+        total += weights[j] * values[j]
+        mass += weights[j]
+    return total / mass
