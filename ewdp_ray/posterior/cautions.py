@@ -95,13 +95,17 @@ def of_scale(prior: Prior, vectors: Vectors) -> Cautions:
 def of_tails(clusters: Table, category: Table) -> Cautions:
     """A mean outside its own 95% interval is the work of a few draws."""
     names = [*(f"cluster {number}" for number in clusters["cluster"]), "the category"]
-    mean, high = (np.append(clusters[column], category[column]) for column in ("oc", "oc_high"))
-    wild = [names[row] for row in np.flatnonzero(mean > 1.5 * high + 1e-3)]
+    mean, median, high = (
+        np.append(clusters[name], category[name]) for name in ("oc", "oc_median", "oc_high")
+    )
+    wild = [
+        f"{names[row]} (median {figure(median[row])})" for row in np.flatnonzero(mean > 1.5 * high + 1e-3)
+    ]
     if wild:
         yield (
             "heavy_tail",
-            f"A few draws with very heavy tails dominate the mean OC of {', '.join(wild)}. Go by its "
-            "interval, and by product OC, which each product's own entries bound.",
+            f"A few draws with very heavy tails dominate the mean OC of {', '.join(wild)}. Go by the "
+            "median, and by product OC, which each product's own entries bound.",
         )
 
 

@@ -96,10 +96,11 @@ def _estimate(name: str, mean: float | Floats, low: float | Floats, high: float 
 
 def _competition(oc: Floats, members: Vectors, replicated_ac: Floats, epsilon: float) -> Table:
     """OC and its flag; AC, with the interval of a mean of this many products, and the paper's p-value."""
-    (low, _, high), totals = interval(oc), members.totals
+    (low, median, high), totals = interval(oc), members.totals
     ac, margin = float(totals.mean()), Z_95 * standard_error(totals)
     return {
         **_estimate("oc", oc.mean(), low, high),
+        "oc_median": median,
         "omitted": oc.mean() >= epsilon,
         **_estimate("ac", ac, np.maximum(ac - margin, 0), ac + margin),
         "ac_pvalue": two_sided(ac, replicated_ac),

@@ -12,6 +12,7 @@ _ALWAYS = 4
 _GUIDE = {
     "oc": "Omitted competitors: the predicted elasticity of the strongest competitor that is not listed, "
     "relative to the product's own elasticity.",
+    "oc_median": "A cluster's or category's median OC, where oc is the mean. Use it if oc is above oc_high.",
     "ac": "Aggregate competition: the sum of the listed competitors' relative elasticities.",
     "epsilon": "The threshold: an unlisted competitor at least this strong counts as omitted.",
     "p_omitted": "The chance that a product has an omitted competitor.",

@@ -20,7 +20,7 @@ _SUMMED = (
     "products",
     "excluded",
 )
-_AVERAGED = ("oc", "ac", "mean_probability", "heldout")
+_AVERAGED = ("oc", "ac", "oc_median", "mean_probability", "heldout")
 OF_CATEGORY = (
     *_SUMMED,
     *_AVERAGED,
@@ -57,7 +57,8 @@ def totals(categories: pl.DataFrame) -> dict[str, Any]:
     result["status/unconverged"] = done.filter(converged=False).height
     result["excluded"] = (categories["excluded"] + categories["products"]).sum() - result["products"]
     if done.height:
-        result |= {name: (done[name] * done["products"]).sum() / result["products"] for name in _AVERAGED}
+        averaged = [name for name in _AVERAGED if name in done.columns]
+        result |= {name: (done[name] * done["products"]).sum() / result["products"] for name in averaged}
         result |= {"rhat": done["rhat"].max(), "ess": done["ess"].min(), "converged": done["converged"].all()}
     return result
 

@@ -110,6 +110,12 @@ def test_a_mean_that_a_few_draws_dominate_is_pointed_out(by_hand):
     tables = summarise(posterior, ["a"], {})
     assert "heavy_tail" in tables["warnings"]["kind"]
     assert tables["products"]["oc"][0] < 0.3
+    # The other 99 draws agree, so theirs is the median.
+    usual = expected_entries(posterior.cluster_atoms[1:2], 10, 1)[0][0]
+    for table in ("clusters", "categories"):
+        assert tables[table]["oc"][0] > 1e6
+        assert tables[table]["oc_median"][0] == pytest.approx(usual)
+    assert any(f"the category (median {usual:.2g})" in message for message in tables["warnings"]["message"])
 
 
 def test_every_table_follows_an_earlier_numbering(known):

@@ -63,6 +63,11 @@ def test_it_serves_prediction_reanalysis_and_the_report(folder, tmp_path):
     assert "Crème &lt;b&gt;" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+def test_it_can_be_logged_to_mlflow(folder, tmp_path):
+    assert ewdp("track", folder, "--tracking-uri", tmp_path / "mlflow.db").status == 0
+    assert ewdp_ray.load(folder).info["mlflow_run_id"]
+
+
 def test_a_new_run_holds_no_pickle(tmp_path):
     quick_run(table("Dairy"), tmp_path, draws=10, thin=1)
     files = [path for path in tmp_path.rglob("[!.]*") if path.is_file()]
