@@ -9,6 +9,8 @@ from ewdp_ray.errors import InputError
 
 # With this shape, nu lies between about half and 1.7 times its mean with probability 0.95.
 _STATED_NU_SHAPE = 10.0
+# A Gamma has a mass of about 1e-308 ** shape below the smallest float: 4e-16 here, and a half at 0.001.
+_LEAST_LAM_SHAPE = 0.05
 
 
 def _positive_pair(name: str, pair: tuple[float, float]) -> tuple[float, float]:
@@ -41,6 +43,11 @@ class Prior:
     def __post_init__(self) -> None:
         for name in ("alpha", "beta", "lam", "w", "nu"):
             object.__setattr__(self, name, _positive_pair(name, getattr(self, name)))
+        if self.lam[0] < _LEAST_LAM_SHAPE:
+            raise InputError(
+                f"The prior's lam has the shape {self.lam[0]:g}, under which draws of lam would round to 0. "
+                f"Use a shape of {_LEAST_LAM_SHAPE} or more. For a wide prior, lower the rate: (1, 0.001)."
+            )
         if self.clusters is not None and not (
             isinstance(self.clusters, int | float) and 1 < self.clusters < math.inf
         ):

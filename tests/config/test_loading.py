@@ -79,6 +79,7 @@ def test_uris_and_latest_are_not_paths(load):
         ('prior = {name = "../up"}', "names its folder"),
         ("prior = {nu = [1, 1], clusters = 3}", "both nu and clusters"),
         ("prior = {alpha = [1, -1]}", "two positive numbers"),
+        ("prior = {lam = [0.001, 0.001]}", "would round to 0. Use a shape of 0.05"),
         ('input = "a.csv"\n[simulate]', "Keep one"),
         ('engine = "local"\naddress = "head:6379"', "engine is local"),
         ("min_own = 1\nmin-own = 2", "set twice"),
