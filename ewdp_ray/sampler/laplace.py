@@ -85,13 +85,12 @@ def log_proposal(proposal: Proposal, point: Point) -> float:
 
 @inline
 def _first_guess(surrogate: Surrogate) -> Point:
-    """Near a Weibull with the entries' mean depth, kept to where the prior has mass."""
+    """Near a Weibull with the entries' mean depth, kept below the prior's ceiling."""
     hyper, depth = surrogate.hyper, 0.0
     for j in range(len(surrogate.depth)):
         depth += surrogate.in_body[j] * surrogate.depth[j]
     beta = (surrogate.entries + hyper.beta_shape) / (0.4 * depth + hyper.beta_rate)
-    largest_peak = beta * (math.log((hyper.lam_shape + 3.0) / hyper.lam_rate) + surrogate.top)
-    peak = min(math.log(1.0 + math.log(surrogate.entries)), largest_peak)
+    peak = min(math.log(1.0 + math.log(surrogate.entries)), beta * surrogate.ceiling)
     return Point(math.log(beta), peak / beta if surrogate.held else peak)
 
 

@@ -23,7 +23,7 @@ _CLEARANCE = 0.3
 
 
 class Surrogate(NamedTuple):
-    """One group's nodes, the prior, and whether that holds lam down."""
+    """One group's nodes and the prior. That stops log(lam x) of the largest entry at about `ceiling`."""
 
     depth: Floats
     in_body: Floats
@@ -31,6 +31,7 @@ class Surrogate(NamedTuple):
     entries: float
     top: float
     hyper: Hyper
+    ceiling: float
     held: bool
 
 
@@ -52,17 +53,14 @@ class Slopes(NamedTuple):
 
 @helper
 def surrogate_of(quadrature: Quadrature, group: int, hyper: Hyper, lean: float) -> Surrogate:
-    """lam counts as held if the prior stops log(lam x) of the largest entry short of about `lean`.
-
-    The choice must not depend on the chain's position, so it uses the members and the prior alone.
-    """
+    """lam counts as held if the ceiling is below `lean`, which must not depend on the chain's position."""
     nodes, used = quadrature.nodes[group], quadrature.used[group]
     depth, in_body, in_exposure = nodes[DEPTH][:used], nodes[IN_BODY][:used], nodes[IN_EXPOSURE][:used]
     entries, top = quadrature.entries[group], quadrature.top[group]
     # A power law's log likelihood is -L log(mean depth - log(lam x)) + constant, at the largest x.
     pull = entries / (_mean(depth, in_exposure) + _CLEARANCE)
-    held = math.log((hyper.lam_shape + pull) / hyper.lam_rate) + top < lean
-    return Surrogate(depth, in_body, in_exposure, entries, top, hyper, held)
+    ceiling = math.log((hyper.lam_shape + pull) / hyper.lam_rate) + top
+    return Surrogate(depth, in_body, in_exposure, entries, top, hyper, ceiling, ceiling < lean)
 
 
 @inline

@@ -8,6 +8,7 @@ from scipy import integrate, special, stats
 
 import ewdp_ray
 from ewdp_ray.model.prior import PRESETS
+from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.sampler.chain import follow, pose, start_chain
@@ -87,4 +88,12 @@ def test_a_kind_with_tiny_entries_converges_beside_an_ordinary_one(scale):
         for size in np.repeat([scale, 1.0], 30)
     ]
     posterior = ewdp_ray.fit(rows, 8, thin=32, draws=1_000)
+    assert diagnose(posterior).converged
+
+
+@pytest.mark.parametrize("atom", [(1, 11, 2400, 0.05), (5, 12, 1800, 0.05)])
+def test_tiny_entries_that_lie_close_together_converge(atom):
+    """The search for the proposal's centre must start near the data, and not where the prior's mass is."""
+    vectors = simulate_vectors(np.tile(atom, (80, 1)), 200, np.random.default_rng(0))
+    posterior = ewdp_ray.fit(np.split(vectors.values, vectors.offsets[1:-1]), 200, thin=4, draws=1_000)
     assert diagnose(posterior).converged
