@@ -6,12 +6,13 @@ import sys
 from benchmarks.common import arguments
 
 _WITH_TABLES = ("kernel", "efficiency", "time_to_answer", "evidence")
-_OTHERS = ("nuts", "scaling", "startup", "reading", "large_category", "catalogue", "paper", "calibration")
+_TIMED = ("nuts", "scaling", "startup", "reading", "large_category", "catalogue")
+_UNTIMED = ("paper", "calibration", "robustness")
 
 
 def main() -> None:
     options, failed = arguments(__doc__), []
-    for name in (*_WITH_TABLES, *_OTHERS):
+    for name in (*_WITH_TABLES, *_TIMED, *_UNTIMED):
         print(f"## {name}\n", flush=True)
         words = ["--quick"] * options.quick + (options.data if name in _WITH_TABLES else [])
         if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *words], check=False).returncode:
