@@ -3,6 +3,7 @@
 import csv
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -65,6 +66,12 @@ READING = _group(
     ),
     top=(int, "--top L", "Keep only each product's L largest entries. Use it for a dense matrix."),
     min_own=(float, "--min-own X", "Exclude products whose own elasticity is nearer to zero than X."),
+    dust=(
+        str,
+        "--dust X|auto|off",
+        "Count cross elasticities smaller than X as zero. auto (the default) finds rounding dust such as "
+        "1e-16 where it lies far below a category's other entries.",
+    ),
     attributes=(list[str], "--attribute NAME", "A product column to profile clusters by. Repeatable."),
     product_table=(str, "--product-table FILE", "A second table, of own elasticities or attributes."),
     pool=(
@@ -185,6 +192,9 @@ def options_of(flags: Flags) -> dict[str, Any]:
         options["pool"] = pools
     if options.get("thin", "").isdecimal():
         options["thin"] = int(options["thin"])
+    if "dust" in options:
+        with suppress(ValueError):
+            options["dust"] = float(options["dust"])
     return options
 
 

@@ -61,6 +61,7 @@ class Config(BaseModel):
     competitors: Count | None = None
     top: Count | None = None
     min_own: Annotated[float, Field(ge=0)] | None = None
+    dust: Any = "auto"  # `ReadOptions` checks it.
     attributes: Annotated[tuple[Text, ...], _OneOrMore] = ()
     product_table: Any = None  # From Python it may be a frame.
     pool: dict[Text, tuple[str, ...]] = {}

@@ -34,7 +34,7 @@ def category_warnings(
     ids, first = ledger.modelled["product"], 0
     for row in summary.iter_rows(named=True):
         last = first + row["products"]
-        notes = [*_of_size(row), *_of_signs(row)]
+        notes = [*_of_size(row), *_of_signs(row), *_of_dust(row, options)]
         if row["usable"]:
             largest = ledger.values[offsets[first:last]]
             notes += _of_small_own(sizes[first:last], largest, ids[first:last])
@@ -70,6 +70,16 @@ def _of_signs(row: dict[str, Any]) -> Iterator[Note]:
             "signs",
             f"Complements outnumber substitutes, {row['complements']:,} to {row['positive']:,}, and all are "
             "censored. Check --signs.",
+        )
+
+
+def _of_dust(row: dict[str, Any], options: ReadOptions) -> Iterator[Note]:
+    if row["dust"]:
+        size = "far below all the others" if options.dust == "auto" else f"below {options.dust:g}"
+        yield (
+            "dust",
+            f"{counted(row['dust'], 'entry', 'entries')} {size} in size counted as zero: solvers leave such "
+            "rounding dust where they mean 0. --dust off keeps every entry, and --dust X sets the limit.",
         )
 
 

@@ -19,6 +19,7 @@ class Ledger:
 
     A product has its `own` elasticity with the standard sign, a `reason` unless it is modelled, its
     vector's `length`, and counts of the candidates `listed`: `positive`, `zeros`, `blanks` and `complements`.
+    `dust` counts those of its zeros that were rounding dust.
     `attributes` maps each attribute's name to its column.
     """
 

@@ -13,6 +13,7 @@ from ewdp_ray.tables.wording import fold, listing, suggestion
 
 Layout = Literal["long", "matrix"]
 Signs = Literal["standard", "flipped", "magnitude"]
+Dust = float | Literal["auto", "off"]
 
 ROLES = ("category", "product", "competitor", "eta", "own_elasticity", "cross_elasticity", "elasticity")
 
@@ -34,6 +35,7 @@ class ReadOptions:
     competitors: int | None = None
     top: int | None = None
     min_own: float | None = None
+    dust: Dust = "auto"
     attributes: Sequence[str] = ()
     product_table: Any = None
     pool: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -46,8 +48,10 @@ class ReadOptions:
         _check_choice("--signs", self.signs, get_args(Signs))
         _check_count("--competitors", self.competitors)
         _check_count("--top", self.top)
-        if self.min_own is not None and not 0 <= self.min_own < math.inf:
+        if self.min_own is not None and not _is_size(self.min_own):
             raise InputError(f"--min-own is a size, such as 0.1, and cannot be {self.min_own}.")
+        if self.dust not in ("auto", "off") and not _is_size(self.dust):
+            raise InputError(f"--dust is auto, off or a size such as 1e-9, and cannot be {self.dust!r}.")
         if self.encoding is not None:
             _check_encoding(self.encoding)
 
@@ -59,6 +63,10 @@ def _role(given: str) -> str:
     raise InputError(
         f"--column: {given!r} is not a role.{suggestion(given, ROLES)} The roles are {listing(ROLES)}."
     )
+
+
+def _is_size(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < math.inf
 
 
 def _check_choice(flag: str, value: str, choices: Sequence[str]) -> None:

@@ -46,6 +46,7 @@ def read_catalogue(source: Any, options: ReadOptions | None = None, *, partial: 
         "competitors": "--competitors" if options.competitors else "the most candidates listed for a product",
         "top": options.top,
         "min_own": options.min_own,
+        "dust": options.dust,
         "attributes": list(ledger.attributes),
     }
     return Catalogue(ledger, summary, pl.DataFrame(warnings, _WARNINGS, orient="row"), understood)

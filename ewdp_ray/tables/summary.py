@@ -29,6 +29,7 @@ def summarise(ledger: Ledger, options: ReadOptions, name: str) -> pl.DataFrame:
             **{kind: pl.col(kind).sum() for kind in ("positive", "zeros", "blanks", "complements")},
             beyond_top=(pl.col("positive") - length).filter(modelled).sum(),
             **{reason: (pl.col("reason") == reason).sum() for reason in REASONS},
+            dust=pl.col("dust").sum(),
         )
         .sort("run")
         .drop("run")

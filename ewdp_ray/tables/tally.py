@@ -7,6 +7,7 @@ import polars as pl
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
+from ewdp_ray.tables.dust import without_dust
 from ewdp_ray.tables.ledger import REASONS
 from ewdp_ray.tables.options import ReadOptions
 from ewdp_ray.tables.pairs import Pairs
@@ -41,6 +42,7 @@ class Tally:
         self._check_no_totals(block)
         block = self._without_duplicates(block)
         block = self._with_own_from_self_pairs(block)
+        block = without_dust(block, self.options.dust)
         block = self._with_standard_signs(block if block["key"].is_sorted() else block.sort("key"))
         products = self._products(block)
         values = self._vectors(block, products)
@@ -134,6 +136,7 @@ class Tally:
         keys, listed, values = (block[name].to_numpy() for name in ("key", "listed", "value"))
         starts = run_starts(keys)
         kinds = {"positive": values > 0, "complements": values < 0, "zeros": values == 0, "listed": listed}
+        kinds["dust"] = block["dust"].to_numpy()
         products = block.select("category", "product")[starts].with_columns(
             pl.Series(name, np.add.reduceat(listed & is_kind, starts, dtype=np.uint32))
             for name, is_kind in kinds.items()
