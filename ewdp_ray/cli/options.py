@@ -92,8 +92,7 @@ MODEL = _group(
     epsilon=(
         float,
         "--epsilon X",
-        "The size from which an unlisted competitor counts as omitted, relative to the own elasticity. "
-        "Default: 0.05.",
+        "The size, relative to the own elasticity, from which an unlisted competitor matters. Default: 0.05.",
     ),
     loss=(str, "--loss vi|binder", "What the consensus partition minimises. Default: vi."),
     penalty=(float, "--penalty X", "Between 0 and 1: a higher one favours more clusters. Default: 0.5."),
