@@ -4,6 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
 address=${RAY_API_SERVER_ADDRESS:?Set it to the dashboard of the cluster, such as http://127.0.0.1:8265}
 job=ewdp-$(date -u +%Y%m%d-%H%M%S)-$$
 

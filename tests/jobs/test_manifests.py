@@ -1,6 +1,7 @@
 """The Kubernetes and systemd examples, which are checked but not run."""
 
 import configparser
+import json
 import shlex
 import tomllib
 from pathlib import Path
@@ -14,7 +15,9 @@ from packaging.requirements import Requirement
 
 from ewdp_ray.cli.app import app
 from ewdp_ray.cli.options import configure
+from ewdp_ray.engine.guard import RESOURCES, SETTINGS
 from ewdp_ray.pipeline.schedule import resolve
+from ewdp_ray.tracking.destination import OFFLINE
 
 ROOT = Path(__file__).parents[2]
 RAYJOB = yaml.safe_load((ROOT / "jobs/rayjob.yaml").read_text())
@@ -80,6 +83,34 @@ def test_the_pods_fit_kubernetes(group):
         "template": group["template"],
     }
     assert kubernetes_validate.validate(pod, kubernetes_validate.latest_version(), strict=True)
+
+
+# The setting that is left out would confine Ray to one machine.
+RAY_GUARDS = {name: value for name, value in SETTINGS.items() if name != "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"}
+
+
+@pytest.mark.parametrize("group", [CLUSTER["headGroupSpec"], *CLUSTER["workerGroupSpecs"]])
+def test_every_node_has_rays_guards(group):
+    (container,) = group["template"]["spec"]["containers"]
+    assert {each["name"]: each["value"] for each in container["env"]}.items() >= RAY_GUARDS.items()
+    # KubeRay hands the value to a shell.
+    assert json.loads(*shlex.split(group["rayStartParams"]["resources"])) == RESOURCES
+
+
+def test_the_head_has_the_file_that_stops_its_metadata_probes():
+    template = CLUSTER["headGroupSpec"]["template"]
+    ((name, content),) = template["metadata"]["annotations"].items()
+    (item,) = template["spec"]["volumes"][0]["downwardAPI"]["items"]
+    (mount,) = template["spec"]["containers"][0]["volumeMounts"]
+    assert (item["fieldRef"]["fieldPath"], content) == (f"metadata.annotations['{name}']", "{}")
+    assert (mount["subPath"], mount["mountPath"]) == (item["path"], "/home/ray/ray_bootstrap_config.yaml")
+
+
+def test_the_image_and_the_runtime_environment_have_every_guard():
+    assert yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())["env_vars"] == RAY_GUARDS | OFFLINE
+    words = shlex.split((ROOT / "jobs/Dockerfile").read_text(), comments=True)
+    assert {f"{name}={value}" for name, value in (RAY_GUARDS | OFFLINE).items()} <= set(words)
+    assert "$HOME/ray_bootstrap_config.yaml" in words
 
 
 def test_the_cluster_has_a_ray_that_the_package_accepts():
