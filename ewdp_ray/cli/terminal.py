@@ -1,6 +1,6 @@
 """Writing to the terminal so that users' text stays text: no markup, no control codes, no credentials."""
 
-import shlex
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ewdp_ray.store.secrets import redact
 from ewdp_ray.tables.wording import plain
+from ewdp_ray.tracking.commands import mlflow_command
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -48,8 +49,9 @@ def say_mlflow(uri: str, experiment_id: str) -> None:
     if uri.startswith(("http://", "https://")):
         say(f"MLflow:  {plain(uri).rstrip('/')}{page}")
     else:
-        say(f"MLflow:  mlflow ui --backend-store-uri {shlex.quote(plain(uri))}")
-        say(f"         then open http://127.0.0.1:5000{page}")
+        say(f"MLflow:  {mlflow_command('ui', '--backend-store-uri', plain(uri))}")
+        where = "in PowerShell, " if os.name == "nt" else ""
+        say(f"         {where}then open http://127.0.0.1:5000{page}")
 
 
 def warn(text: str) -> None:

@@ -9,13 +9,14 @@ import pickle
 import re
 import shutil
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from ewdp_ray.store.secrets import redact
-from ewdp_ray.tracking.destination import Destination
+from ewdp_ray.tracking.destination import Destination, SchemaError
 
 
 def serve() -> None:
@@ -23,8 +24,11 @@ def serve() -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
+    one_at_a_time = threading.Lock()
+
     def reply(**message: Any) -> None:
-        replies.write(json.dumps(message) + "\n")
+        with one_at_a_time:
+            replies.write(json.dumps(message) + "\n")
 
     destination, scratch = pickle.load(sys.stdin.buffer)
     try:
@@ -37,8 +41,15 @@ def serve() -> None:
         with suppress(EOFError):
             while subject := pickle.load(sys.stdin.buffer):
                 writer = writer or Writer(*connect(destination, Path(scratch)), Path(scratch), pulse=reply)
-                run_id, written = writer.write(record_of(subject), at_once=8 if destination.is_server else 1)
-                reply(run_id=run_id, experiment_id=writer.experiment, written=written)
+                at_once = 8 if destination.is_server else 1
+                run_id, written, failures = writer.write(record_of(subject), at_once)
+                reply(
+                    run_id=run_id,
+                    experiment_id=writer.experiment,
+                    written=written,
+                    missing=[failure.name for failure in failures],
+                    cause=explain(failures[0].error, destination) if failures else "",
+                )
     except Exception as error:
         reply(error=explain(error, destination))
     finally:
@@ -47,6 +58,10 @@ def serve() -> None:
 
 def explain(error: Exception, destination: Destination) -> str:
     """The cause in a few words, without the store's credentials."""
+    if isinstance(error, SchemaError):
+        return str(error)
+    if isinstance(error, ModuleNotFoundError) and error.name in ("boto3", "botocore"):
+        return "artifacts on S3 need the s3 extra: pip install 'ewdp-ray[s3]'"
     text = str(error).strip() or type(error).__name__
     for sign, meaning in (
         ("Connection refused", "the server refused the connection"),

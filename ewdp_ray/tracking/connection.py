@@ -1,4 +1,4 @@
-"""Opening the store: soon given up if it is down, and never left half created."""
+"""Opening the store: soon given up if it is down, never left half created, and never migrated."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ from mlflow.exceptions import MlflowException
 
 from ewdp_ray.store.names import file_stem
 from ewdp_ray.tracking.destination import DATABASE, SQLITE, Destination
+from ewdp_ray.tracking.schema import check_schema
 
 # MLflow's own limits wait four minutes for a server that is down. The user's settings win over ours.
 _FIRST_CALL = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "5"}
@@ -38,7 +39,7 @@ def connect(destination: Destination, scratch: Path) -> tuple[MlflowClient, str]
     if destination.database is not None and not _is_created(destination.database):
         _install(scratch / DATABASE, destination.database)
     if destination.uri.startswith(_DATABASES):
-        _knock(destination.uri)
+        check_schema(destination)
     set_tracking_uri(destination.uri)
     os.environ.update(_FIRST_CALL | _USERS_OWN)
     client = MlflowClient(destination.uri)
@@ -67,18 +68,6 @@ def _install(empty: Path, database: Path) -> None:
             database.hardlink_to(partial)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def _knock(uri: str) -> None:
-    """Fail at once on a database that cannot be opened, which MLflow would retry for minutes."""
-    import sqlalchemy
-
-    os.environ.setdefault("PGCONNECT_TIMEOUT", "5")
-    engine = sqlalchemy.create_engine(uri)
-    try:
-        sqlalchemy.inspect(engine).get_table_names()
-    finally:
-        engine.dispose()
 
 
 def _create_experiment(client: MlflowClient, destination: Destination) -> Experiment:

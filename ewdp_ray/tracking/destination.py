@@ -13,6 +13,10 @@ DATABASE = "mlflow.db"
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 
 
+class SchemaError(Exception):
+    """The database is neither empty nor a store of the installed MLflow. The message has no credentials."""
+
+
 class Destination(NamedTuple):
     """`uri` may hold credentials; `shown` does not."""
 

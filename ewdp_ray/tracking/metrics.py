@@ -20,7 +20,7 @@ _SUMMED = (
     "products",
     "excluded",
 )
-_AVERAGED = ("oc", "ac", "oc_median", "mean_probability", "heldout")
+_AVERAGED = ("oc", "ac", "oc_median", "oc_mean", "mean_probability", "heldout")
 OF_CATEGORY = (
     *_SUMMED,
     *_AVERAGED,
@@ -46,6 +46,17 @@ _ACROSS_ROWS = {
     },
     "sensitivity": {"least_ari": pl.col("ari").min(), "least_flags_agree": pl.col("flags_agree").min()},
 }
+
+
+def with_median_oc(table: pl.DataFrame) -> pl.DataFrame:
+    """Categories or clusters with the median as `oc`, or with no `oc` if no median was stored.
+
+    A table that was stored without `oc_mean` has the mean as its `oc`.
+    """
+    if "oc_mean" in table.columns or "oc" not in table.columns:
+        return table
+    table = table.rename({"oc": "oc_mean"})
+    return table.with_columns(oc="oc_median") if "oc_median" in table.columns else table
 
 
 def totals(categories: pl.DataFrame) -> dict[str, Any]:

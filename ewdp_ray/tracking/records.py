@@ -19,10 +19,34 @@ from ewdp_ray.tracking import metrics
 from ewdp_ray.tracking.record import Files, Record, as_name, as_points, as_tables, as_texts, digest_of
 
 _MODEL = ("seed", "epsilon", "loss", "penalty", "chains", "warmup", "draws", "thin", "max_sweeps", "backtest")
-_READING = ("input", "simulate", "signs", "competitors", "top", "min_own", "attributes", "pool", "columns")
+_READING = (
+    "input",
+    "simulate",
+    "signs",
+    "competitors",
+    "top",
+    "min_own",
+    "dust",
+    "attributes",
+    "pool",
+    "columns",
+)
 _SHOWN = ("categories", "clusters", "warnings", "backtest", "changes", "product_changes", "sensitivity")
 _AS_METRICS = ("categories", "convergence", "changes", "backtest")
-_CLUSTERS = ("cluster", "size", "oc", "ac", "omitted", "description", "alpha", "beta", "lam", "w", "exemplar")
+_CLUSTERS = (
+    "cluster",
+    "size",
+    "oc",
+    "oc_mean",
+    "ac",
+    "omitted",
+    "description",
+    "alpha",
+    "beta",
+    "lam",
+    "w",
+    "exemplar",
+)
 _WORKLIST = ("product", "cluster", "probability", "p_omitted", "hidden", "oc", "oc_low", "oc_high", "ac")
 _WORKLIST_ROWS = 200
 
@@ -47,19 +71,21 @@ def _analysis(run: Run) -> Record:
     info, folder = run.info, folder_of(run)
     settings = info["config"]
     tables = {name: run.table(name) for name in (*_SHOWN, "convergence") if name in run.tables}
+    tables["categories"] = metrics.with_median_oc(run.categories)
     if run.clusters.height:
-        tables["clusters"] = run.clusters.select("category", *_CLUSTERS)
+        clusters = metrics.with_median_oc(run.clusters)
+        tables["clusters"] = clusters.select("category", *(name for name in _CLUSTERS if name in clusters))
     views, views_tag = as_tables({name: tables[name] for name in _SHOWN if name in tables})
     stored = {MANIFEST, REPORT, WORKBOOK, *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}
-    totals = metrics.totals(run.categories)
+    totals = metrics.totals(tables["categories"])
     source = settings["input"] or ("simulated" if settings["simulate"] else "frame")
     parent = Record(
         key=_key(run),
         name=_marked(_name(run), totals),
         started=_milliseconds(info["started"]),
         ended=_milliseconds(info["finished"]),
-        params=_model_params(settings) | as_texts({key: settings[key] for key in _READING}),
+        params=_model_params(settings) | as_texts({key: settings.get(key) for key in _READING}),
         metrics=as_points(totals) + metrics.of_tables(tables),
         tags=views_tag
         | as_texts(
@@ -88,7 +114,7 @@ def _children(run: Run, parent: Record, tables: dict[str, pl.DataFrame]) -> list
     model, variant = _model_params(run.info["config"]), run.info["variant"]
     drawn = {f"{PAGES}/{name}" for name in folder_of(run).names(PAGES)}
     children = []
-    for position, row in enumerate(run.categories.iter_rows(named=True)):
+    for position, row in enumerate(tables["categories"].iter_rows(named=True)):
         name = row["category"]
         own = {table: rows[name,].drop("category") for table, rows in parts.items() if (name,) in rows}
         views, views_tag = as_tables({table: own[table] for table in own if table not in _AS_METRICS})
@@ -177,10 +203,11 @@ def _marked(name: str, totals: dict[str, Any]) -> str:
 def _description(totals: dict[str, Any]) -> str:
     """The UI reads this as Markdown, so it holds none of the user's text."""
     return (
-        "Products that probably have an omitted competitor: **{flagged:,} of {products:,}**. "
+        "Products flagged because their list of competitors stops early: **{flagged:,} of {products:,}**. "
         "Categories: {status/done:,} fitted ({status/unconverged:,} of them unconverged), "
         "{status/skipped:,} skipped, {status/failed:,} failed. "
-        "`oc` is the expected size of the largest competitor left out, and `ac` the sum of those listed. "
+        "`oc` is the posterior median of the size expected of the next competitor on a list, "
+        "and `ac` is the sum of those listed. "
         "The report and the tables are under Artifacts."
     ).format(**totals)
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ewdp_ray.store.run import Run
     from ewdp_ray.tracking.records import Subject
 
-# The child speaks after each run that it logs, so only a store that hangs stays silent for this long.
+# The child speaks after each run and each file, so only a store that hangs stays silent for this long.
 _SILENCE_SECONDS = 300
 
 
@@ -42,7 +42,10 @@ class Receipt(NamedTuple):
 
 
 class Tracker:
-    """Starts MLflow on entry, and writes nothing to the store until there is something to log."""
+    """Starts MLflow on entry, and writes nothing to the store until there is something to log.
+
+    `incomplete` holds a message for each subject that was logged without some of its artifacts.
+    """
 
     def __init__(
         self, uri: str | None, experiment: str | None, progress: Progress, *, enabled: bool = True
@@ -50,6 +53,7 @@ class Tracker:
         self.destination = Destination.of(uri, experiment)
         self._progress = progress
         self._enabled = enabled
+        self.incomplete: list[str] = []
         self._replies: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
 
     def __enter__(self) -> Self:
@@ -84,14 +88,18 @@ class Tracker:
         if not self._enabled:
             return
         self._progress.stage("tracking")
+        failure = []
         try:
             for run in runs:
                 self.log_run(run)
         except TrackingError as error:
+            failure.append(str(error))
+        if problems := [*dict.fromkeys(self.incomplete), *failure]:
             folders = " ".join(shlex.quote(run.path) for run in runs)
             store = ["--tracking-uri", self.destination.shown, "--experiment", self.destination.experiment]
             self._progress.warning(
-                f"{error} The results are saved. To log them later: ewdp track {folders} {shlex.join(store)}"
+                f"{' '.join(problems)} The results are saved. "
+                f"To log them later: ewdp track {folders} {shlex.join(store)}"
             )
 
     def log_run(self, run: "Run") -> bool:
@@ -117,7 +125,12 @@ class Tracker:
                 reply = {"error": f"no answer in {_SILENCE_SECONDS} s"}
         if "error" in reply:
             raise TrackingError(f"Could not log to MLflow at {self.destination.shown}: {reply['error']}.")
-        return Receipt(**reply)
+        if missing := reply["missing"]:
+            which = missing[0] + (f" and {len(missing) - 1:,} more" if missing[1:] else "")
+            self.incomplete.append(
+                f"MLflow has the params and metrics, but not every artifact ({which}): {reply['cause']}."
+            )
+        return Receipt(reply["run_id"], reply["experiment_id"], reply["written"])
 
     def _send(self, message: object) -> None:
         assert self._child.stdin is not None

@@ -1,14 +1,17 @@
 """Real servers on loopback."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
+from ewdp_ray.tracking.commands import mlflow_command
 from tests.cli.support import free_port
 
 
@@ -43,17 +46,7 @@ def serving(command, health, **options):
 def mlflow_server(folder):
     """MLflow's server and UI for the mlflow.db in a folder. Gives its address."""
     port = free_port()
-    command = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "ui",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
-    with serving(command, f"http://127.0.0.1:{port}/health", cwd=folder):
+    command = mlflow_command("ui", "--host", "127.0.0.1", "--port", str(port), "--workers", "1")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    with serving(["bash", "-c", command], f"http://127.0.0.1:{port}/health", cwd=folder, env=environment):
         yield f"http://127.0.0.1:{port}"
