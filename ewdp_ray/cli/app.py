@@ -65,7 +65,7 @@ def _ewdp(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Cluster products by their cross-price elasticities, and find those whose competitors were left out.
+    """Cluster products by their cross-price elasticities, and say how exposed each is to competition.
 
     Start with "ewdp check TABLE" to see how a table is read, then "ewdp run TABLE --out DIR".
     """

@@ -48,7 +48,7 @@ def show_changes(categories: pl.DataFrame, products: pl.DataFrame) -> None:
             "product", "category", "p_omitted_before", "p_omitted_after"
         )
         header = ("Product", "Category", "Chance before", "Chance after")
-        show_table(header, shown.iter_rows(), title="Newly flagged for an omitted competitor")
+        show_table(header, shown.iter_rows(), title="Newly flagged: the list stops early")
         say_rest(flagged.height - shown.height, "the table file")
 
 

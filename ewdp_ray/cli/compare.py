@@ -24,7 +24,7 @@ def compare(
     """Say what changed between two runs.
 
     For each category: the products that came, went or moved to another cluster, the distance between
-    the partitions, OC and AC against their uncertainty, and newly flagged omissions.
+    the partitions, OC and AC against their uncertainty, and newly flagged products.
     """
     from ewdp_ray.cli.changes import show_changes
     from ewdp_ray.cli.export import Export

@@ -24,7 +24,7 @@ def predict(
     ] = None,
     epsilon: Annotated[
         float | None,
-        typer.Option(metavar="X", help="The size that counts as an omission. Default: the run's."),
+        typer.Option(metavar="X", help="The size from which a next competitor matters. Default: the run's."),
     ] = None,
     **flags: Any,
 ) -> None:
@@ -32,7 +32,7 @@ def predict(
 
     Each gets its probability of every cluster, that of being a new kind of product, and its OC, from the
     stored draws with no refit. The table is read with the run's --column, --transpose, --signs, --top,
-    --min-own and --pool, unless you give others.
+    --min-own, --dust and --pool, unless you give others.
     """
     from ewdp_ray.cli.export import Export
     from ewdp_ray.cli.terminal import say, say_rest, show_table, warn
@@ -46,7 +46,7 @@ def predict(
     placed = table.filter(table["reason"].is_null())
     say(f"Placed {placed.height:,} of {counted(table.height, 'product')}.", "bold")
     show_table(
-        ("Product", "Category", "Cluster", "Probability", "New kind", "OC", "Chance omitted"),
+        ("Product", "Category", "Cluster", "Probability", "New kind", "OC", "Stops early"),
         [
             (*names, f"{probability:.0%}", f"{p_new:.0%}", oc, f"{p_omitted:.0%}")
             for *names, probability, p_new, oc, p_omitted in placed.head(_MOST_SHOWN)

@@ -15,7 +15,7 @@ INTERRUPTED = 130
     options.RESULTS, options.READING, options.MODEL, options.SAMPLING, options.COMPUTING, options.TRACKING
 )
 def run(source: Input, **flags: Any) -> None:
-    """Cluster each category's products, and estimate their omitted competitors.
+    """Cluster each category's products, and say how exposed each is and whether its list stops early.
 
     For example: ewdp run elasticities.csv --out runs/first
 

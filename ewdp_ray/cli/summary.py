@@ -12,12 +12,12 @@ from ewdp_ray.report.listing import chance
 from ewdp_ray.report.worklist import likeliest_omissions
 from ewdp_ray.store.names import REPORT
 from ewdp_ray.store.run import Run, folder_of
-from ewdp_ray.tables.wording import counted, plain
+from ewdp_ray.tables.wording import OC_ASSUMES, counted, plain
 
 _MOST_LISTED = 5
 _MOST_CLUSTERS = 12
 # What to doubt about a fit. The warnings about the table were shown when it was read.
-_DOUBTS = ("one_chain", "poor_fit", "prior_tail", "scale", "heavy_tail", "uncertain_partition")
+_DOUBTS = ("one_chain", "poor_fit", "prior_tail", "scale", "uncertain_partition")
 
 
 def show_runs(runs: Sequence[Run]) -> None:
@@ -36,8 +36,12 @@ def show_runs(runs: Sequence[Run]) -> None:
         _show_sensitivity(runs)
     say()
     if any(run.products.height for run in runs):
-        say("OC: the expected size of the largest competitor left out. AC: the sum of those listed.", "dim")
-        say(f"Flagged: probably omits a competitor of {runs[0].info['config']['epsilon']:g} or more.", "dim")
+        say("AC: the sum of a product's listed competitors. OC: the predicted next one on its list.", "dim")
+        say(
+            f"Flagged: the list stops early, as the next would reach {runs[0].info['config']['epsilon']:g}.",
+            "dim",
+        )
+        say(OC_ASSUMES, "dim")
     _show_places(runs)
 
 
@@ -133,7 +137,7 @@ def _show_details(run: Run) -> None:
     if rows:
         say()
         header = ("Product", "Category", "Chance", "OC", "Expected number")
-        show_table(header, rows, title="Likeliest to have omitted competitors")
+        show_table(header, rows, title="Lists that stop earliest")
 
 
 def _show_doubts(run: Run) -> None:
@@ -152,6 +156,8 @@ def _show_doubts(run: Run) -> None:
         for category, message in rows.head(3).iter_rows():
             say(f"{plain(category)}: {plain(message)}", style)
         say_rest(rows.height - 3, "the report")
+    if failed.height:
+        say("failures.parquet has the tracebacks.", "dim")
 
 
 def _show_sensitivity(runs: Sequence[Run]) -> None:

@@ -91,7 +91,7 @@ class Fitting:
         """For a run that is stopping. The reason why it stops matters more than a failure here."""
         if self.fit.chains:
             with suppress(StorageError):
-                self._job.writer.save_checkpoint(self._job.name, self._purpose, self.fit)
+                self._job.writer.save_checkpoint(self._job.name, self._purpose, self._job.key, self.fit)
 
     def _is_short(self, number: int) -> bool:
         return number not in self.fit.chains or self.fit.chains[number].sweeps < self.fit.length.sweeps
@@ -145,12 +145,14 @@ class Fitting:
         """The other chains go on meanwhile, so a copy is saved, and they may not start a second save."""
         self._next_save = math.inf
         copy = Fit(self.fit.length, dict(self.fit.chains), list(self.fit.looks))
-        await off_loop(partial(self._job.writer.save_checkpoint, self._job.name, self._purpose, copy))
+        await off_loop(
+            partial(self._job.writer.save_checkpoint, self._job.name, self._purpose, self._job.key, copy)
+        )
         self._next_save = time.monotonic() + self._job.checkpoint_seconds
 
     def _restore(self, progress: Progress) -> Fit | None:
         try:
-            fit = self._job.writer.checkpoint(self._job.name, self._purpose)
+            fit = self._job.writer.checkpoint(self._job.name, self._purpose, self._job.key)
         except DamagedError:
             progress.warning(f"The checkpoint of {self._job.label!r} is damaged, so its chains start again.")
             return None

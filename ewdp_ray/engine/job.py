@@ -1,11 +1,20 @@
 """One category to analyse."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ewdp_ray.engine.settings import Settings
+from ewdp_ray.posterior.compare import Numbering
 from ewdp_ray.store.writer import RunWriter
 from ewdp_ray.tables.catalogue import Category
+
+
+class Failure(NamedTuple):
+    """Why a category has no result. Neither text holds credentials."""
+
+    cause: str
+    traceback: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -13,7 +22,7 @@ class Job:
     """The data are fetched only when the job's turn comes, so waiting jobs take no memory.
 
     `label` is the name shown in progress, `size` orders the jobs, and `key` is the digest of all that
-    the result depends on. `numbering` gives an earlier run's cluster of each product, if there is one.
+    the result depends on. `numbering` gives the numbers that earlier runs' clusters have.
     """
 
     name: str
@@ -21,7 +30,7 @@ class Job:
     size: int
     key: str
     category: Callable[[], Category]
-    numbering: Callable[[], Mapping[str, int] | None]
+    numbering: Callable[[], Numbering]
     settings: Settings
     writer: RunWriter
     checkpoint_seconds: float

@@ -5,11 +5,12 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from traceback import format_exception
 
 from ewdp_ray.engine import tasks
 from ewdp_ray.engine.errors import EngineError, WorkerLostError
 from ewdp_ray.engine.fitting import Fitting, Turn, together
-from ewdp_ray.engine.job import Job
+from ewdp_ray.engine.job import Failure, Job
 from ewdp_ray.engine.pool import Pool
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.posterior import backtest
@@ -19,10 +20,10 @@ from ewdp_ray.store.result import Columns
 from ewdp_ray.store.secrets import redact
 
 
-async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> dict[Job, str]:
+async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> dict[Job, Failure]:
     """Sample, summarise and store each job's category. Gives the cause of each that failed."""
     queue = deque(enumerate(sorted(jobs, key=lambda job: -job.size)))
-    failures: dict[Job, str] = {}
+    failures: dict[Job, Failure] = {}
     # A category keeps only one worker busy while it is judged or summarised. With this many open there is
     # always a call waiting for each worker, and memory depends on the pool's size, not the catalogue's.
     lanes = math.ceil(1.5 * pool.size) + 3
@@ -31,7 +32,7 @@ async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> di
 
 
 async def _lane(
-    queue: deque[tuple[int, Job]], pool: Pool, progress: Progress, failures: dict[Job, str]
+    queue: deque[tuple[int, Job]], pool: Pool, progress: Progress, failures: dict[Job, Failure]
 ) -> None:
     while queue:
         priority, job = queue.popleft()
@@ -41,8 +42,8 @@ async def _lane(
             raise
         except Exception as error:
             kind = "" if isinstance(error, WorkerLostError) else f"{type(error).__name__}: "
-            failures[job] = redact(f"{kind}{error}")
-            progress.warning(f"{job.label!r} failed: {failures[job]}")
+            failures[job] = Failure(redact(f"{kind}{error}"), redact("".join(format_exception(error))))
+            progress.warning(f"{job.label!r} failed: {failures[job].cause}")
             progress.finished(job.label, "failed")
         else:
             progress.finished(job.label, "converged" if converged else "unconverged")

@@ -19,7 +19,7 @@ from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.workers import LocalWorker, RayWorker
 
 if TYPE_CHECKING:
-    from ewdp_ray.engine.job import Job
+    from ewdp_ray.engine.job import Failure, Job
 
 Item = TypeVar("Item")
 
@@ -50,7 +50,7 @@ class Engine(ExitStack):
         self._cluster = self.enter_context(Cluster(address, self._cores)) if on_ray else None
         self._unwind_on_termination()
 
-    def analyse(self, jobs: Sequence["Job"]) -> dict["Job", str]:
+    def analyse(self, jobs: Sequence["Job"]) -> dict["Job", "Failure"]:
         """Sample, summarise and store each job's category. Gives the cause of each that failed."""
         if not jobs:
             return {}

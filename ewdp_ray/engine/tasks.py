@@ -6,6 +6,7 @@ from copy import deepcopy
 from ewdp_ray.engine.settings import Settings
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior import backtest
+from ewdp_ray.posterior.compare import Numbering
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.summary import summarise
@@ -57,7 +58,7 @@ def conclude(
     settings: Settings,
     draws: Sequence[Draws],
     looks: Sequence[Look],
-    numbering: Mapping[str, int] | None,
+    numbering: Numbering,
     more: Mapping[str, Columns],
 ) -> CategoryResult:
     """A category's summaries, packed with its draws as the file that the driver will store.

@@ -5,9 +5,12 @@ file. It also lives beside the source, which in a Ray job is a temporary copy. O
 content of every file that can reach the function, and lives with the environment.
 """
 
+import atexit
 import functools
 import hashlib
 import os
+import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
@@ -21,6 +24,7 @@ from numba.core import caching
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SOURCE = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(rb"^from ewdp_ray\.([\w.]+) import", re.MULTILINE)
 # Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
@@ -74,7 +78,10 @@ def cache_root() -> Path:
         except OSError:
             continue
         return folder
-    return Path(tempfile.mkdtemp(prefix="ewdp-ray-"))
+    # Other processes are given the parent folder, so that is the one whose name must be unguessable.
+    private = tempfile.mkdtemp(prefix="ewdp-ray-")
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    return Path(private, "ewdp-ray")
 
 
 @functools.cache
@@ -82,12 +89,21 @@ def cache_folder(package: str) -> Path:
     """Where the compiled code of one of our packages is kept, for this source, interpreter and CPU."""
     processor = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(repr((sys.version, numba.__version__, processor)).encode())
-    for name in sorted({"model", package}):
-        for path in sorted((_SOURCE / name).rglob("*.py")):
-            source = path.read_bytes()
-            if b"model.jit import" in source or path.name == "jit.py":
-                digest.update(source)
+    for _, source in sorted(compiled_sources(package).items()):
+        digest.update(source)
     return cache_root() / f"{package}-{digest.hexdigest()[:16]}"
+
+
+def compiled_sources(package: str) -> dict[Path, bytes]:
+    """A package's files of compiled code, and all of ours that they import: constants are compiled in."""
+    waiting = [path for path in (_SOURCE / package).rglob("*.py") if b"model.jit import" in path.read_bytes()]
+    sources: dict[Path, bytes] = {}
+    while waiting:
+        if (path := waiting.pop()) not in sources and path.is_file():
+            sources[path] = path.read_bytes()
+            for module in _IMPORT.findall(sources[path]):
+                waiting.append(_SOURCE.joinpath(*module.decode().split(".")).with_suffix(".py"))
+    return sources
 
 
 def _from_compiled_code(function: Function, **options: object) -> Function:

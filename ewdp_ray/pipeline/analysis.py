@@ -11,27 +11,22 @@ import polars as pl
 
 from ewdp_ray import __version__
 from ewdp_ray.config.settings import Config, Variant
-from ewdp_ray.engine.job import Job
+from ewdp_ray.engine.job import Failure, Job
 from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.engine.settings import Settings
-from ewdp_ray.pipeline.previous import open_previous
+from ewdp_ray.pipeline.previous import highest_numbers, open_previous
+from ewdp_ray.posterior.compare import Numbering
 from ewdp_ray.posterior.summary import TABLES
+from ewdp_ray.report.workbook import SHEETS
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import open_folder
-from ewdp_ray.store.run import Run
+from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, category_files, report_files
+from ewdp_ray.store.run import Run, add_table
 from ewdp_ray.store.writer import claim
 from ewdp_ray.tables.catalogue import Catalogue
+from ewdp_ray.tables.files import locations_of
 
-_TABLES = (
-    *TABLES,
-    "excluded",
-    "reading",
-    "convergence",
-    "backtest",
-    "changes",
-    "product_changes",
-    "sensitivity",
-)
+_TABLES = (*TABLES, "excluded", "reading", "convergence", "failures", "cluster_numbers")
 _LIBRARIES = ("numpy", "numba", "scipy", "polars", "arviz-stats", "ray", "mlflow")
 _WARNINGS_SHOWN_OF_A_KIND = 3
 
@@ -60,11 +55,15 @@ class Analysis:
         folder = open_folder(f"{config.out}/{variant.name}" if variant.name else str(config.out))
         self.previous = open_previous(config.previous, variant.name, folder, progress)
         info = self._describe(config, variant)
-        self._writer = locks.enter_context(claim(folder, info, _TABLES, overwrite=config.overwrite))
+        self._planned = _planned_files(config, variant, catalogue.names)
+        inputs = locations_of(config.input) | locations_of(config.product_table)
+        self._writer = locks.enter_context(
+            claim(folder, info, self._planned, inputs, overwrite=config.overwrite)
+        )
 
     def begin(self) -> list[Job]:
         """Take over the results that exist already, and give a job for each category that is left."""
-        self._writer.begin()
+        self._writer.begin(self._catalogue.names, self._planned)
         rows = self._catalogue.summary["category", "entries", "usable"].rows()
         for name, _, usable in rows:
             if not usable:
@@ -78,9 +77,10 @@ class Analysis:
                 self._progress.finished(label, outcome)
         return self._jobs
 
-    def finish(self, failures: Mapping[Job, str], entries: Mapping[str, Any]) -> Run:
+    def finish(self, failures: Mapping[Job, Failure], entries: Mapping[str, Any]) -> Run:
         """Write the tables, and `entries` in run.json. `failures` may hold other analyses' jobs too."""
-        self._unfitted |= {job.name: ("failed", failures[job]) for job in self._jobs if job in failures}
+        failed = [(job.name, *failures[job]) for job in self._jobs if job in failures]
+        self._unfitted |= {name: ("failed", cause) for name, cause, _ in failed}
         summary = self._catalogue.summary
         outcomes = [
             (*self._unfitted.get(name, ("done", None)), name in self._carried) for name in summary["category"]
@@ -89,7 +89,12 @@ class Analysis:
             pl.DataFrame(outcomes, {"status": str, "cause": str, "carried_over": bool}, orient="row")
         )
         tables = {"excluded": self._excluded(), "warnings": self._catalogue.warnings, "reading": summary}
-        return self._writer.finish(roster, tables, **entries)
+        tables["failures"] = pl.DataFrame(
+            failed, dict.fromkeys(("category", "cause", "traceback"), pl.String), orient="row"
+        )
+        run = self._writer.finish(roster, tables, **entries)
+        add_table(run, "cluster_numbers", highest_numbers(run, self.previous))
+        return run
 
     def _take_over(self, name: str) -> Outcome | None:
         """Why the category needs no sampling, if that is so."""
@@ -113,7 +118,7 @@ class Analysis:
             size=entries,
             key=self._key(name),
             category=partial(self._catalogue.category, name),
-            numbering=partial(self.previous.numbering, name) if self.previous else lambda: None,
+            numbering=partial(self.previous.numbering, name) if self.previous else Numbering,
             settings=self._settings,
             writer=self._writer,
             checkpoint_seconds=self._checkpoint_seconds,
@@ -158,6 +163,18 @@ def open_analyses(config: Config, catalogue: Catalogue, progress: Progress) -> I
         _show_warnings(catalogue.warnings, progress)
         progress.planned(len(analyses) * catalogue.summary.height)
         yield analyses
+
+
+def _planned_files(config: Config, variant: Variant, categories: list[str]) -> set[str]:
+    tables = {*_TABLES, *["backtest"] * config.backtest, *["sensitivity"] * bool(variant.name)}
+    tables |= {"changes", "product_changes"} if config.previous else set()
+    names = {f"{table}.parquet" for table in tables}
+    names |= {name for category in categories for name in category_files(category)}
+    if config.report:
+        names |= {REPORT, WORKBOOK, *(name for each in categories for name in report_files(each).values())}
+    if config.csv:
+        names |= {f"{CSV}/{table}.csv" for table in tables.intersection(SHEETS)}
+    return names
 
 
 def _show_warnings(warnings: pl.DataFrame, progress: Progress) -> None:

@@ -8,7 +8,7 @@ import polars as pl
 
 from ewdp_ray.model.arrays import Ints
 from ewdp_ray.posterior.compare import change, match_numbers, partition_distance
-from ewdp_ray.store.run import Run, add_table
+from ewdp_ray.store.run import Run, add_table, current
 
 _PRODUCT = ("cluster", "probability", "p_omitted", "omitted")
 _COUNTS = ("came", "went", "moved", "newly_flagged", "no_longer_flagged", "newly_flagged_clusters")
@@ -25,7 +25,19 @@ _CATEGORY_SCHEMA = {
     "converged": pl.Boolean,
 }
 # A change in these moves the answers though the data stay the same.
-_SETTINGS = ("prior", "epsilon", "loss", "penalty", "seed", "signs", "competitors", "top", "min_own", "pool")
+_SETTINGS = (
+    "prior",
+    "epsilon",
+    "loss",
+    "penalty",
+    "seed",
+    "signs",
+    "competitors",
+    "top",
+    "min_own",
+    "dust",
+    "pool",
+)
 
 
 class Changes(NamedTuple):
@@ -37,6 +49,7 @@ class Changes(NamedTuple):
 
 def compare_runs(before: Run, after: Run) -> Changes:
     """A category that failed in either run is not compared: its products have not really come or gone."""
+    before, after = current(before), current(after)
     old, new = (run.categories.rows_by_key("category", named=True, unique=True) for run in (before, after))
     failed = [name for rows in (old, new) for name, row in rows.items() if row["status"] == "failed"]
     products = _with_changes(_side_by_side(before, after).filter(~pl.col("category").is_in(failed)))
@@ -61,7 +74,8 @@ def record_changes(previous: Run, run: Run) -> None:
 
 def differing_settings(before: Run, after: Run) -> list[str]:
     """The settings that may explain a change as well as the data could."""
-    return [key for key in _SETTINGS if before.info["config"].get(key) != after.info["config"].get(key)]
+    old, new = before.info["config"], after.info["config"]
+    return [key for key in _SETTINGS if key in old and key in new and old[key] != new[key]]
 
 
 def _side_by_side(before: Run, after: Run) -> pl.DataFrame:

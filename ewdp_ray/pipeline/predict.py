@@ -19,7 +19,7 @@ from ewdp_ray.tables.reader import read_catalogue
 from ewdp_ray.tables.wording import listing
 
 # New vectors must be made as the run's were, or they would be judged against a different kind of data.
-_MEANING = ("signs", "top", "min_own", "pool")
+_MEANING = ("signs", "top", "min_own", "dust", "pool")
 _SHAPE = ("columns", "transpose")
 _OPTIONS = {field.name for field in fields(ReadOptions)} - {"competitors", "attributes"} | {"epsilon"}
 
@@ -33,7 +33,8 @@ def predict_products(
     """
     given = {key: value for key, value in canonical(options).items() if value is not None}
     refuse_unknown(given, sorted(_OPTIONS), "option")
-    settings = run.info["config"]
+    # A run that has no such setting kept its dust.
+    settings = {"dust": "off"} | run.info["config"]
     epsilon = load_config(None, {"epsilon": settings["epsilon"]} | given).epsilon
     catalogue = _read(source, settings, given)
     targets = _targets(run, catalogue, category)

@@ -6,6 +6,7 @@ import polars as pl
 
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.errors import InputError
+from ewdp_ray.posterior.compare import Numbering
 from ewdp_ray.store.folder import Folder, open_folder
 from ewdp_ray.store.manifest import MANIFEST
 from ewdp_ray.store.result import CategoryResult, stored_result
@@ -18,19 +19,31 @@ class Previous:
         self._done = set(run.categories.filter(status="done")["category"])
         # Read now, so that a damaged table is refused before anything is written.
         self._products = run.products["category", "product", "cluster"]
+        self.highest: dict[str, int] = dict(highest_numbers(run).iter_rows())
 
     def result(self, category: str, key: str) -> CategoryResult | None:
         """The category's result, if it is intact and came from the same data and settings."""
         return stored_result(folder_of(self.run), category, key) if category in self._done else None
 
-    def numbering(self, category: str) -> dict[str, int] | None:
-        """The cluster of each of the category's products, if it was fitted."""
+    def numbering(self, category: str) -> Numbering:
         rows = self._clusters.get((category,))
-        return None if rows is None else dict(rows.iter_rows())
+        return Numbering({} if rows is None else dict(rows.iter_rows()), self.highest.get(category, 0))
 
     @cached_property
     def _clusters(self) -> dict[tuple[object, ...], pl.DataFrame]:
         return self._products.partition_by("category", as_dict=True, include_key=False)
+
+
+def highest_numbers(run: Run, previous: Previous | None = None) -> pl.DataFrame:
+    """The highest cluster number that each category has had, in this run or in any that it builds on."""
+    # A run of format 1 remembers its predecessor's numbers only in its table of changes.
+    columns = {"clusters": "cluster", "cluster_numbers": "highest", "product_changes": "cluster_before"}
+    parts = [
+        run.table(name).select("category", highest=columns[name]) for name in run.tables if name in columns
+    ]
+    if previous is not None:
+        parts.append(pl.DataFrame(list(previous.highest.items()), parts[0].schema, orient="row"))
+    return pl.concat(parts).drop_nulls().group_by("category").max().sort("category")
 
 
 def open_previous(location: str | None, variant: str, out: Folder, progress: Progress) -> Previous | None:

@@ -17,10 +17,10 @@ _LEAST_HIDDEN = 20
 # A fault must be this many standard errors from the ideal, and also this far in itself.
 _STANDARD_ERRORS, _TOLERANCE = 3.0, 0.025
 _FINDINGS = {
-    "confirmed": "The backtest supports the model's predictions of omitted competitors.",
-    "too_high": "The model predicts too high: omitted competitors are probably weaker than OC says.",
-    "too_low": "The model predicts too low: omitted competitors are probably stronger than OC says.",
-    "too_narrow": "The model is too sure of itself: its intervals for OC are too narrow.",
+    "confirmed": "The model predicts well how a list goes on.",
+    "too_high": "The model predicts too high: lists fade faster at their ends than it expects.",
+    "too_low": "The model predicts too low: lists fade more slowly at their ends than it expects.",
+    "too_narrow": "The model is too sure of how a list goes on: its intervals for OC are too narrow.",
 }
 
 
@@ -66,7 +66,8 @@ def score(refit: Posterior | None, masked: Masked) -> dict[str, Table]:
     else:
         message = (
             f"{_FINDINGS[verdict]} Of {count:,} entries hidden as a test, {coverage:.0%} fell inside their "
-            f"95% intervals, and their mean quantile was {mean:.2f}, where 0.50 is unbiased."
+            f"95% intervals, and their mean quantile was {mean:.2f}, where 0.50 is unbiased. "
+            "This tests the shape of the lists, not what the demand models missed."
         )
     if not converged:
         message += " The refit did not converge, so this is rough."

@@ -92,23 +92,6 @@ def of_scale(prior: Prior, vectors: Vectors) -> Cautions:
         )
 
 
-def of_tails(clusters: Table, category: Table) -> Cautions:
-    """A mean outside its own 95% interval is the work of a few draws."""
-    names = [*(f"cluster {number}" for number in clusters["cluster"]), "the category"]
-    mean, median, high = (
-        np.append(clusters[name], category[name]) for name in ("oc", "oc_median", "oc_high")
-    )
-    wild = [
-        f"{names[row]} (median {figure(median[row])})" for row in np.flatnonzero(mean > 1.5 * high + 1e-3)
-    ]
-    if wild:
-        yield (
-            "heavy_tail",
-            f"A few draws with very heavy tails dominate the mean OC of {', '.join(wild)}. Go by the "
-            "median, and by product OC, which each product's own entries bound.",
-        )
-
-
 def of_partition(mean_probability: float) -> Cautions:
     if mean_probability < _SURE_ON_AVERAGE:
         yield (

@@ -61,7 +61,7 @@ def profile(
         rows.append(row)
         medians.append(median[: len(PARAMETERS)])
         ranks = np.arange(len(mean[_ENTRIES])) + 1
-        expected = _estimate("expected", mean[_ENTRIES], low[_ENTRIES], high[_ENTRIES])
+        expected = _estimate("expected", median[_ENTRIES], low[_ENTRIES], high[_ENTRIES])
         bands = _bands(cluster, members, shapes, len(ranks), rng)
         decay.append({"cluster": number, "rank": ranks, **expected, **bands})
         if position in shown:
@@ -90,18 +90,22 @@ def _component_values(sample: Sample) -> Floats:
     return np.column_stack([sample.atoms, oc, decay, beta < 1, alpha * beta > 1, entries])
 
 
-def _estimate(name: str, mean: float | Floats, low: float | Floats, high: float | Floats) -> Table:
-    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+def _estimate(name: str, value: float | Floats, low: float | Floats, high: float | Floats) -> Table:
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
 
 
 def _competition(oc: Floats, members: Vectors, replicated_ac: Floats, epsilon: float) -> Table:
-    """OC and its flag; AC, with the interval of a mean of this many products, and the paper's p-value."""
+    """OC and its flag; AC, with the interval of a mean of this many products, and the paper's p-value.
+
+    OC has no bound as beta nears 0, so one draw can carry its mean. The median is the answer.
+    """
     (low, median, high), totals = interval(oc), members.totals
     ac, margin = float(totals.mean()), Z_95 * standard_error(totals)
     return {
-        **_estimate("oc", oc.mean(), low, high),
+        **_estimate("oc", median, low, high),
         "oc_median": median,
-        "omitted": oc.mean() >= epsilon,
+        "oc_mean": oc.mean(),
+        "omitted": median >= epsilon,
         **_estimate("ac", ac, np.maximum(ac - margin, 0), ac + margin),
         "ac_pvalue": two_sided(ac, replicated_ac),
     }

@@ -1,6 +1,7 @@
 """Two analyses side by side: how far their partitions differ, and whether a change exceeds its noise."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,13 @@ class Distance(NamedTuple):
 
     vi: float
     ari: float
+
+
+class Numbering(NamedTuple):
+    """An earlier run's cluster for each product, and the highest number that any earlier run has used."""
+
+    clusters: Mapping[str, int] = {}
+    highest: int = 0
 
 
 class Change(NamedTuple):

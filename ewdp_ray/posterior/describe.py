@@ -26,14 +26,10 @@ def describe(cluster: Mapping[str, Any], hallmark: Hallmark | None) -> str:
     if length > 1 and not math.isnan(decay := cluster["decay"]):
         pace = "slowly" if decay >= 0.8 else "steadily" if decay >= 0.5 else "fast"
         words += f", fading {pace} (each {decay:.0%} of the one before)"
-    if cluster["omitted"] and cluster["oc"] > cluster["oc_high"]:
-        words += (
-            f"; the next is very uncertain, from {figure(cluster['oc_low'])} to {figure(cluster['oc_high'])}."
-        )
-    elif cluster["omitted"]:
-        words += f"; the next is predicted near {figure(cluster['oc'])}, which suggests an omission."
+    if cluster["omitted"]:
+        words += f"; the next is predicted near {figure(cluster['oc'])}, so their lists stop early."
     else:
-        words += "; unlisted ones are small on average."
+        words += "; the next is predicted to be small."
     if cluster["cohesion"] < _BLENDED:
         words += " A blend of overlapping kinds."
     if hallmark:

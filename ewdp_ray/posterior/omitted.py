@@ -11,7 +11,7 @@ from ewdp_ray.posterior.competition import shapes_of
 from ewdp_ray.posterior.kernels.entries import fill_next
 from ewdp_ray.posterior.sample import Components, Table, blocks, interval, scattered
 
-# A product is flagged when an omitted competitor is more likely than not.
+# A product is flagged when its list is more likely than not to stop early.
 LIKELY = 0.5
 _LEAST_POINTS = 1000
 

@@ -10,7 +10,7 @@ from ewdp_ray.posterior import cautions, uncertainty
 from ewdp_ray.posterior.attributes import breakdown, hallmarks
 from ewdp_ray.posterior.checks import check
 from ewdp_ray.posterior.clusters import Profiles, exemplar, profile
-from ewdp_ray.posterior.compare import match_numbers, standard_error
+from ewdp_ray.posterior.compare import Numbering, match_numbers, standard_error
 from ewdp_ray.posterior.consensus import checked_loss, search
 from ewdp_ray.posterior.describe import describe
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
@@ -36,19 +36,19 @@ def summarise(
     loss: str = "vi",
     penalty: float = 0.5,
     seed: int = 0,
-    numbering: Mapping[str, int] | None = None,
+    numbering: Numbering | None = None,
     diagnostics: Diagnostics | None = None,
 ) -> dict[str, Table]:
     """The `TABLES`, each as {column: values}. `products` are the ids of the posterior's products, in order.
 
-    Clusters are numbered from 1 by size, or to match `numbering`, an earlier run's cluster for each product.
+    Clusters are numbered from 1 by size, or to match an earlier run's `numbering`.
     `diagnostics` saves working them out again.
     """
     rng, sample = np.random.default_rng(seed), Sample.of(posterior)
     numbers = search(sample.partitions, checked_loss(loss, penalty), rng) + 1
-    if numbering:
-        earlier = [numbering.get(product, 0) for product in products]
-        numbers = match_numbers(numbers, earlier, max(numbering.values()))
+    if numbering and numbering.highest:
+        earlier = [numbering.clusters.get(product, 0) for product in products]
+        numbers = match_numbers(numbers, earlier, numbering.highest)
     overlap = Overlap.of(sample.partitions, numbers)
     membership = overlap.membership()
     shown = overlap.largest(min(_MOST_CHECKED, int(np.sum(~is_outlier(overlap.sizes)))))
@@ -162,7 +162,6 @@ def _warnings(
         *cautions.of_fit(tables["checks"]),
         *cautions.of_scale(posterior.prior, posterior.vectors),
         *cautions.of_prior(posterior.prior, tables["clusters"], profiles.medians),
-        *cautions.of_tails(tables["clusters"], profiles.category),
         *cautions.of_partition(tables["products"]["probability"].mean()),
     ]
     return {"kind": text([kind for kind, _ in found]), "message": text([message for _, message in found])}

@@ -4,7 +4,7 @@ from markupsafe import Markup
 
 from ewdp_ray.report.listing import Column, amount, badge, chance, chip, fixed, share, span, whole
 
-_OC = "The predicted elasticity of the strongest competitor that is not listed"
+_OC = "The predicted strength of the next competitor, were the list to go on"
 _AC = "The sum of the listed competitors' elasticities"
 _REASONS = {
     "own_missing": "It has no own elasticity",
@@ -36,8 +36,8 @@ def _pair(first: object, second: object) -> Markup:
 PRODUCT = Column("Product", "product", kind="name")
 CLUSTER = Column("Cluster", "cluster outlier", chip)
 WORKLIST = (
-    Column("Chance omitted", "p_omitted", chance, hint="That an unlisted competitor reaches the threshold"),
-    Column("Number omitted", "hidden", fixed(1), hint="The expected number of those that reach it"),
+    Column("Stops early", "p_omitted", chance, hint="The chance that the next reaches the threshold"),
+    Column("Number cut off", "hidden", fixed(1), hint="The expected number of those that reach it"),
     Column("OC", "oc", amount, hint=_OC),
     Column("OC, 95% range", "oc_low oc_high", span),
     Column("Listed", "length", whole, hint="The number of competitors listed"),
@@ -51,7 +51,7 @@ EXPOSURE = (
     Column("Strongest listed", "largest", amount),
 )
 CATEGORIES = (
-    Column("Flagged", "flagged", whole, hint="Products that probably have an omitted competitor"),
+    Column("Flagged", "flagged", whole, hint="Products whose list stops early"),
     Column("Share flagged", "flagged products", lambda flagged, products: share(flagged / products)),
     Column("OC", "oc omitted", _omitted, hint=_OC),
     Column("AC", "ac", amount, hint=_AC),

@@ -25,7 +25,6 @@ _OF_WARNINGS = {
     "one_chain": Doubt("one chain", "warn", "A chain that is stuck would go unseen."),
     "prior_tail": _PRIOR,
     "scale": _PRIOR,
-    "heavy_tail": Doubt("wild OC", "warn", "A few draws dominate a mean OC, so go by its median."),
 }
 ORDER = (FAILED, UNCONVERGED, *dict.fromkeys(_OF_WARNINGS.values()), MANY_EXCLUDED, SKIPPED)
 _MANY = 0.2

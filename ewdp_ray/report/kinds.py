@@ -32,8 +32,8 @@ def decay(subject: Subject) -> Picture:
         "How fast competition fades",
         "The line is the model's median strength of a product's first, second and later competitors, and "
         "the band holds 95% of products. Dots are the medians of those listed. In the grey part most "
-        "products list none, so the dashed line is a prediction: above the threshold, it suggests an "
-        "omission.",
+        "products list none, so the dashed line is a prediction: above the threshold, the lists stop "
+        "early.",
         [_decay(subject, group, rows, y) for group, rows in zip(subject.segments, tables, strict=True)],
     )
 

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from ewdp_ray.report import listing
-from ewdp_ray.tables.wording import counted
+from ewdp_ray.tables.wording import OC_ASSUMES, counted
 
 
 def render(template: str, **values: Any) -> Markup:
@@ -31,4 +31,5 @@ def _environment() -> jinja2.Environment:
         whole=listing.whole,
         counted=counted,
     )
+    environment.globals["oc_assumes"] = OC_ASSUMES
     return environment

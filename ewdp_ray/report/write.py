@@ -10,8 +10,9 @@ from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.report.workbook import guide, shared_tables
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import scratch_folder
+from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, report_files
-from ewdp_ray.store.run import Run, folder_of, result_of
+from ewdp_ray.store.run import Run, current, folder_of, result_of
 
 Spread = Callable[[Callable[[Order], Drawn], Iterable[Order]], Iterator[Drawn]]
 
@@ -22,7 +23,11 @@ _MOST_EMBEDDED = 25
 
 def write_report(run: Run, spread: Spread = map, previous: Run | None = None) -> None:
     """`spread` is like `map`, and may draw on other machines. report.html comes last, once its links work."""
+    run = current(run)
     folder, names = folder_of(run), run.categories.filter(status="done")["category"].to_list()
+    Inventory(folder).reserve(
+        [REPORT, WORKBOOK, *(path for name in names for path in report_files(name).values())]
+    )
     embedding = len(names) <= _MOST_EMBEDDED
     copied = _copy_unchanged(previous, run) if previous and not embedding else set()
 
@@ -39,8 +44,10 @@ def write_report(run: Run, spread: Spread = map, previous: Run | None = None) ->
 
 
 def write_csv(run: Run) -> None:
-    for name, table in shared_tables(run).items():
-        folder_of(run).write(f"{CSV}/{name}.csv", csv_bytes(table))
+    files = {f"{CSV}/{name}.csv": table for name, table in shared_tables(current(run)).items()}
+    Inventory(folder_of(run)).reserve(files)
+    for name, table in files.items():
+        folder_of(run).write(name, csv_bytes(table))
 
 
 def _store_workbook(run: Run) -> None:

@@ -27,20 +27,23 @@ class Fit:
     chains: dict[int, Chain] = field(default_factory=dict)
     looks: list[Look] = field(default_factory=list)
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, key: str) -> bytes:
+        """`key` is the digest of the data and settings that the chains belong to."""
         arrays = {
             f"{number}/{name}": array
             for number, chain in self.chains.items()
             for name, array in chain.to_arrays().items()
         }
-        return pack({"length": self.length, "looks": self.looks}, arrays, {})
+        return pack({"key": key, "length": self.length, "looks": self.looks}, arrays, {})
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> Self:
-        """Raises DamagedError."""
+    def from_bytes(cls, content: bytes, key: str) -> Self | None:
+        """None if the chains belong to another key. Raises DamagedError."""
         archive = Archive(content)
         archive.verify()
         record = archive.record()
+        if record.get("key") != key:
+            return None
         arrays: dict[int, dict] = {}
         for path, array in archive.arrays().items():
             number, _, name = path.partition("/")

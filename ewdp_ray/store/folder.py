@@ -5,13 +5,14 @@ import os
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.secrets import redact
-from ewdp_ray.tables.uris import split_credentials
+from ewdp_ray.tables.uris import split_credentials, without_secrets
 
 Location = str | os.PathLike[str]
 
@@ -41,9 +42,17 @@ def scratch_folder() -> Iterator[Path]:
 
 
 class Folder(ABC):
-    """Files are named by relative paths with "/". `location` is fit to show: it has no credentials."""
+    """Files are named by relative paths with "/". `location` is fit to show: it has no credentials.
+
+    While this process holds the folder's lock, `check_lock` is set, and is called before every change.
+    """
 
     location: str
+    check_lock: Callable[[], None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lock stays with its process."""
+        return vars(self) | {"check_lock": None}
 
     def read(self, name: str) -> bytes:
         """The file's content. Raises FileNotFoundError if there is none."""
@@ -52,13 +61,18 @@ class Folder(ABC):
 
     def write(self, name: str, content: bytes | Path) -> None:
         """Store bytes, or a local file's. A reader sees the old content or the new, never a part."""
+        self._before_change()
         with self.explaining("write", name):
             self._write(name, content)
 
     def remove(self, name: str) -> None:
-        """Delete a file, or a subfolder with all in it, if it is there."""
+        """Delete the file of exactly this name, if it is there."""
+        self._before_change()
         with self.explaining("remove", name), suppress(FileNotFoundError):
             self._remove(name)
+
+    def remove_if_empty(self, subfolder: str) -> None:  # noqa: B027
+        """An object store has no empty folders."""
 
     def names(self, subfolder: str = "") -> list[str]:
         """The files and folders directly inside, sorted."""
@@ -67,8 +81,21 @@ class Folder(ABC):
         return []
 
     def exists(self, name: str) -> bool:
-        subfolder, _, last = name.rpartition("/")
-        return last in self.names(subfolder)
+        return bool(self.existing([name]))
+
+    def existing(self, names: Iterable[str]) -> set[str]:
+        """Those of the names that are there, from one listing of each subfolder."""
+        wanted = set(names)
+        subfolders = {name.rpartition("/")[0] for name in wanted}
+        return wanted & {f"{inner}/{name}".lstrip("/") for inner in subfolders for name in self.names(inner)}
+
+    @abstractmethod
+    def location_of(self, name: str) -> str:
+        """A file's location in the form of `tables.files.locations_of`."""
+
+    def _before_change(self) -> None:
+        if self.check_lock is not None:
+            self.check_lock()
 
     @contextmanager
     def explaining(self, verb: str, name: str) -> Iterator[None]:
@@ -81,9 +108,11 @@ class Folder(ABC):
             if verb == "read" and isinstance(error, FileNotFoundError | NotADirectoryError):
                 raise FileNotFoundError(f"{self.location}/{name}") from None
             cause = self._hide(getattr(error, "strerror", None) or str(error)).rstrip(".")
-            # By its words, because polars passes on no error number.
-            full = any(os.strerror(number) in cause for number in _NO_ROOM)
+            # By its words, because polars passes on no error number, and in a file's footer not even those.
+            full = any(words in cause for words in (*map(os.strerror, _NO_ROOM), "thrift: transport error"))
             advice = "Free some space" if full else "Check the location and your access to it"
+            if verb == "remove" and isinstance(error, PermissionError):
+                advice = "Get permission to delete there (on S3, s3:DeleteObject)"
             kept = " Finished categories are kept." if verb == "write" else ""
             # The original error may quote credentials, so it is not chained.
             raise StorageError(
@@ -114,6 +143,13 @@ class LocalFolder(Folder):
         self.path = Path(path).expanduser().resolve()
         self.location = str(self.path)
 
+    def location_of(self, name: str) -> str:
+        return os.path.realpath(self.path / name)
+
+    def remove_if_empty(self, subfolder: str) -> None:
+        with suppress(OSError):
+            (self.path / subfolder).rmdir()
+
     def _read(self, name: str) -> bytes:
         return (self.path / name).read_bytes()
 
@@ -136,11 +172,7 @@ class LocalFolder(Folder):
             partial.unlink(missing_ok=True)
 
     def _remove(self, name: str) -> None:
-        target = self.path / name
-        if target.is_dir() and not target.is_symlink():
-            shutil.rmtree(target)
-        else:
-            target.unlink()
+        (self.path / name).unlink()
 
     def _names(self, subfolder: str) -> list[str]:
         return [path.name for path in (self.path / subfolder).iterdir()]
@@ -162,6 +194,9 @@ class RemoteFolder(Folder):
             fix = "pip install 'ewdp-ray[s3]'" if uri.startswith("s3") else "check the scheme and its package"
             raise InputError(f"Cannot open {self.location}: {self._hide(str(error))}. Fix: {fix}.") from None
         self._root = root.rstrip("/")
+
+    def location_of(self, name: str) -> str:
+        return without_secrets(self._files.unstrip_protocol(f"{self._root}/{name}"))
 
     def create(self, name: str, content: bytes) -> bool:
         """Write a file only if there is none, and say whether that was so."""
@@ -192,7 +227,8 @@ class RemoteFolder(Folder):
             self._files.pipe_file(self._prepared(name), content)
 
     def _remove(self, name: str) -> None:
-        self._files.rm(f"{self._root}/{name}", recursive=True)
+        # `rm` would take the brackets of week[1] for a pattern, and would hide a refusal.
+        self._files.rm_file(f"{self._root}/{name}")
 
     def _names(self, subfolder: str) -> list[str]:
         paths = self._files.ls(f"{self._root}/{subfolder}".rstrip("/"), detail=False)

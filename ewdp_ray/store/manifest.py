@@ -9,7 +9,7 @@ from ewdp_ray.store.folder import Folder
 from ewdp_ray.store.secrets import redact_all
 
 MANIFEST = "run.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def read_manifest(folder: Folder) -> dict[str, Any] | None:

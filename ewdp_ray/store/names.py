@@ -4,9 +4,23 @@ import hashlib
 import re
 import unicodedata
 
-REPORT, WORKBOOK, PAGES, CSV = "report.html", "results.xlsx", "report", "csv"
+REPORT, WORKBOOK = "report.html", "results.xlsx"
+PAGES, CSV, DRAWS, CHECKPOINTS = "report", "csv", "draws", "checkpoints"
 # These are files too, beside their category's page.
 KEY_PICTURES = ("decay", "co_clustering", "fit")
+
+
+def result_file(category: str) -> str:
+    return f"{DRAWS}/{file_stem(category)}.npz"
+
+
+def checkpoint_file(category: str, purpose: str) -> str:
+    return f"{CHECKPOINTS}/{file_stem(category)}.{purpose}.npz"
+
+
+def category_files(category: str) -> list[str]:
+    """All that sampling a category may write."""
+    return [result_file(category), *(checkpoint_file(category, purpose) for purpose in ("fit", "backtest"))]
 
 
 def report_files(category: str) -> dict[str, str]:

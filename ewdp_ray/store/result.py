@@ -8,18 +8,13 @@ import polars as pl
 
 from ewdp_ray.store.archive import Archive, DamagedError, pack
 from ewdp_ray.store.folder import Folder
-from ewdp_ray.store.names import file_stem
+from ewdp_ray.store.format_1 import with_median_oc
+from ewdp_ray.store.names import result_file
 
 if TYPE_CHECKING:
     from ewdp_ray.posterior.draws import Posterior
 
-DRAWS = "draws"
-
 Columns = Mapping[str, Any]
-
-
-def result_file(category: str) -> str:
-    return f"{DRAWS}/{file_stem(category)}.npz"
 
 
 class CategoryResult(Archive):
@@ -37,7 +32,7 @@ class CategoryResult(Archive):
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
-        return self.frames()
+        return with_median_oc(self.frames())
 
     @cached_property
     def posterior(self) -> "Posterior":

@@ -2,16 +2,21 @@
 
 import difflib
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.archive import DamagedError
-from ewdp_ray.store.folder import Folder, Location, open_folder
+from ewdp_ray.store.folder import Folder, Location, StorageError, open_folder
+from ewdp_ray.store.format_1 import with_median_oc
+from ewdp_ray.store.inventory import Inventory
+from ewdp_ray.store.lock import locked
 from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
-from ewdp_ray.store.result import CategoryResult, result_file
+from ewdp_ray.store.names import result_file
+from ewdp_ray.store.result import CategoryResult
 
 if TYPE_CHECKING:
     from ewdp_ray.posterior.draws import Posterior
@@ -105,18 +110,41 @@ def folder_of(run: Run) -> Folder:
 
 def annotate(run: Run, **entries: Any) -> None:
     """Set entries of run.json."""
-    run.info = {**(read_manifest(run._folder) or run.info), **entries}
-    write_manifest(run._folder, run.info)
+    with _held(run) as info:
+        run.info = {**info, **entries}
+        write_manifest(run._folder, run.info)
 
 
 def add_table(run: Run, name: str, table: pl.DataFrame) -> None:
     """Store one more table, or replace one."""
-    content = io.BytesIO()
-    table.write_parquet(content)
-    run._folder.write(f"{name}.parquet", content.getvalue())
-    run._frames[name] = table
-    run.tables = tuple(dict.fromkeys([*run.tables, name]))
-    annotate(run, tables=list(run.tables))
+    table.write_parquet(content := io.BytesIO())
+    with _held(run):
+        Inventory(run._folder).reserve([f"{name}.parquet"])
+        run._folder.write(f"{name}.parquet", content.getvalue())
+        run._frames[name] = table
+        run.tables = tuple(dict.fromkeys([*run.tables, name]))
+        annotate(run, tables=list(run.tables))
+
+
+@contextmanager
+def _held(run: Run) -> Iterator[dict[str, Any]]:
+    """Lock the folder if this process has not, and give its run.json, which must still be this run's."""
+    with locked(run._folder):
+        info = read_manifest(run._folder) or run.info
+        if any(info.get(key) != run.info.get(key) for key in ("analysis", "started")):
+            raise StorageError(f"Another run has replaced the one in {run.path}, which is left as it is.")
+        yield info
+
+
+def current(run: Run) -> Run:
+    """A view of the run in which OC means what it does today, for comparing and showing it."""
+    if "oc_mean" in run.categories.columns or not run.products.height:
+        return run
+    view = Run(run._folder, run.info)
+    view._frames = with_median_oc(
+        {name: run.table(name) for name in ("categories", "clusters", "attributes", "warnings")}
+    )
+    return view
 
 
 def result_of(run: Run, category: str) -> CategoryResult:

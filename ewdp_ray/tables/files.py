@@ -37,6 +37,21 @@ def local_files(source: str | os.PathLike[str]) -> Iterator[list[File]]:
         yield _remote(location, Path(scratch)) if is_uri(location) else _local(location, Path(scratch))
 
 
+def locations_of(source: object) -> set[str]:
+    """Where a source's files lie, with links resolved, so that a run can keep from touching them."""
+    if not isinstance(source, str | os.PathLike):
+        return set()
+    location = os.fspath(source)
+    if is_uri(location):
+        system, _, names = _remote_listing(location)
+        if "file" in system.protocol:
+            return set(map(os.path.realpath, names))
+        return {without_secrets(system.unstrip_protocol(name)) for name in names}
+    if (path := Path(os.path.expanduser(location))).is_fifo():  # noqa: PTH111
+        return set()
+    return {os.path.realpath(file.path) for file in _local(location, path)}
+
+
 def _local(location: str, scratch: Path) -> list[File]:
     path = Path(os.path.expanduser(location))  # noqa: PTH111 (pathlib raises on Excel's "~$" names)
     try:
@@ -115,7 +130,8 @@ def _partitions(name: str) -> dict[str, str | None]:
     }
 
 
-def _remote(uri: str, scratch: Path) -> list[File]:
+def _remote_listing(uri: str) -> tuple[Any, str, list[str]]:
+    """The URI's file system, its path there, and the files that it names."""
     from fsspec.core import url_to_fs
 
     shown = without_secrets(uri)
@@ -128,13 +144,20 @@ def _remote(uri: str, scratch: Path) -> list[File]:
     except Exception as error:
         raise _unreachable(shown, error) from None
     try:
-        names = _remote_names(system, path, shown)
-        copies = [scratch / str(number) for number in range(len(names))]
-        for name, copy in zip(names, copies, strict=True):
-            system.get_file(name, str(copy))
+        return system, path, _remote_names(system, path, shown)
     except InputError:
         raise
     except Exception as error:  # Each file system has errors of its own.
+        raise _unreachable(shown, error) from None
+
+
+def _remote(uri: str, scratch: Path) -> list[File]:
+    system, path, names = _remote_listing(uri)
+    shown, copies = without_secrets(uri), [scratch / str(number) for number in range(len(names))]
+    try:
+        for name, copy in zip(names, copies, strict=True):
+            system.get_file(name, str(copy))
+    except Exception as error:
         raise _unreachable(shown, error) from None
     if names == [path]:
         return [File(copies[0], shown, {})]

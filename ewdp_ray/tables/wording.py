@@ -10,6 +10,11 @@ PADDING = " \0\t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 # Control codes, marks that reorder or break their line, and what XML cannot hold.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
+OC_ASSUMES = (
+    "OC assumes that every unlisted competitor is weaker than the weakest listed one. That holds for a "
+    "precise table cut by size. In a noisy regression it does not, and OC cannot tell which models miss one."
+)
+
 
 def tidy(text: str) -> str:
     """The text without padding or no-break spaces, and with its accents composed."""

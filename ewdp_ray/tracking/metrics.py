@@ -48,17 +48,6 @@ _ACROSS_ROWS = {
 }
 
 
-def with_median_oc(table: pl.DataFrame) -> pl.DataFrame:
-    """Categories or clusters with the median as `oc`, or with no `oc` if no median was stored.
-
-    A table that was stored without `oc_mean` has the mean as its `oc`.
-    """
-    if "oc_mean" in table.columns or "oc" not in table.columns:
-        return table
-    table = table.rename({"oc": "oc_mean"})
-    return table.with_columns(oc="oc_median") if "oc_median" in table.columns else table
-
-
 def totals(categories: pl.DataFrame) -> dict[str, Any]:
     """Counts are summed, rates are averaged over products, and diagnostics are the worst."""
     done = categories.filter(status="done")

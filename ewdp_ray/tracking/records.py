@@ -14,7 +14,7 @@ import polars as pl
 
 from ewdp_ray.store.manifest import MANIFEST
 from ewdp_ray.store.names import PAGES, REPORT, WORKBOOK, report_files
-from ewdp_ray.store.run import Run, folder_of
+from ewdp_ray.store.run import Run, current, folder_of
 from ewdp_ray.tracking import metrics
 from ewdp_ray.tracking.record import Files, Record, as_name, as_points, as_tables, as_texts, digest_of
 
@@ -64,17 +64,17 @@ Subject = Run | Comparison
 
 
 def record_of(subject: Subject) -> Record:
-    return _analysis(subject) if isinstance(subject, Run) else _comparison(subject)
+    return _analysis(current(subject)) if isinstance(subject, Run) else _comparison(subject)
 
 
 def _analysis(run: Run) -> Record:
     info, folder = run.info, folder_of(run)
     settings = info["config"]
     tables = {name: run.table(name) for name in (*_SHOWN, "convergence") if name in run.tables}
-    tables["categories"] = metrics.with_median_oc(run.categories)
     if run.clusters.height:
-        clusters = metrics.with_median_oc(run.clusters)
-        tables["clusters"] = clusters.select("category", *(name for name in _CLUSTERS if name in clusters))
+        tables["clusters"] = run.clusters.select(
+            "category", *(name for name in _CLUSTERS if name in run.clusters)
+        )
     views, views_tag = as_tables({name: tables[name] for name in _SHOWN if name in tables})
     stored = {MANIFEST, REPORT, WORKBOOK, *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.store.result import result_file
+from ewdp_ray.store.names import result_file
 from tests.engine.support import Recorder, analyse, analyse_variants, assert_same_draws, contents, small_table
 
 TABLE = small_table()
@@ -50,21 +50,31 @@ def test_a_damaged_result_is_sampled_again(tmp_path, earlier):
     assert_same_draws(run.posterior(NAMES[2]), earlier.posterior(NAMES[2]))
 
 
+def table(weak, strong):
+    """Two groups that no sampler could confuse."""
+    rows = [
+        (f"{group}{product}", scale * (1 + (product * 7 + rank * 3) % 11 / 10) / rank)
+        for group, size, scale, length in (("weak", weak, 0.01, 2), ("strong", strong, 5.0, 8))
+        for product in range(size)
+        for rank in range(1, length + 1)
+    ]
+    return pl.DataFrame(rows, schema=["product", "eta"], orient="row")
+
+
+def numbers(run):
+    clusters = dict(run.products["product", "cluster"].rows())
+    return clusters["weak0"], clusters["strong0"]
+
+
+@pytest.mark.parametrize(("between", "expected"), [((40, 0), (1, 3)), ((2, 0), (3, 4))])
+def test_a_retired_number_is_never_given_again(tmp_path, between, expected):
+    run = analyse(table(40, 20), tmp_path / "0", competitors=8)
+    for step, sizes in enumerate([between, between, (40, 20)], 1):
+        run = analyse(table(*sizes), tmp_path / str(step), previous=run.path, competitors=8)
+    assert numbers(run) == expected
+
+
 def test_clusters_keep_their_numbers_when_their_sizes_change_places(tmp_path):
-    def table(weak, strong):
-        """Two groups that no sampler could confuse."""
-        rows = [
-            (f"{group}{product}", scale * (1 + (product * 7 + rank * 3) % 11 / 10) / rank)
-            for group, size, scale, length in (("weak", weak, 0.01, 2), ("strong", strong, 5.0, 8))
-            for product in range(size)
-            for rank in range(1, length + 1)
-        ]
-        return pl.DataFrame(rows, schema=["product", "eta"], orient="row")
-
-    def numbers(run):
-        clusters = dict(run.products["product", "cluster"].rows())
-        return clusters["weak0"], clusters["strong0"]
-
     first = analyse(table(40, 20), tmp_path / "first")
     assert numbers(first) == (1, 2)
     assert numbers(analyse(table(20, 40), tmp_path / "unmatched")) == (2, 1)

@@ -7,7 +7,7 @@ import pytest
 
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior import pictures, sample
-from ewdp_ray.posterior.compare import partition_distance
+from ewdp_ray.posterior.compare import Numbering, partition_distance
 from ewdp_ray.posterior.competition import expected_entries
 from ewdp_ray.posterior.consensus import consensus
 from ewdp_ray.posterior.draws import PARAMETERS, Posterior
@@ -36,7 +36,7 @@ def test_a_cluster_averages_its_members_atoms_draw_by_draw(known):
         assert found == pytest.approx([draws[:, k].mean(), *np.quantile(draws[:, k], [0.025, 0.975])])
     oc, entries = expected_entries(np.array(ATOMS), 10, 10)
     shares = np.array([57, 2, 1]) / 60
-    assert tables["clusters"]["oc"] == pytest.approx([shares @ oc, oc[1]])
+    assert tables["clusters"]["oc_mean"] == pytest.approx([shares @ oc, oc[1]])
     assert tables["decay"]["expected"][:10] == pytest.approx(shares @ entries)
     assert tables["clusters"]["ac"] == pytest.approx([0.35, 0.9])
     assert tables["categories"]["oc"][0] == pytest.approx((6 * shares @ oc + 5 * oc[1]) / 11)
@@ -82,7 +82,7 @@ def test_the_nuts_are_described_and_flagged(snacks):
     tables = frames(snacks)
     nuts = tables["clusters"].filter(pl.col("description").str.contains("line nuts")).row(0, named=True)
     assert nuts["omitted"]
-    assert "suggests an omission" in nuts["description"]
+    assert "stop early" in nuts["description"]
     members = snacks.products["cluster"] == nuts["cluster"]
     row = tables["attributes"].filter(cluster=nuts["cluster"], value="nuts").row(0, named=True)
     assert row["share"] == pytest.approx(np.mean(snacks.truth.labels[members] == 2))
@@ -104,23 +104,24 @@ def test_a_tiny_cluster_is_an_outlier_and_not_a_segment(by_hand):
     assert [tables["categories"][name][0] for name in ("clusters", "segments", "outliers")] == [2, 1, 1]
 
 
-def test_a_mean_that_a_few_draws_dominate_is_pointed_out(by_hand):
-    posterior = by_hand(Vectors.from_lists([[0.3]], 10), [[0]] * 100, ATOMS)
+def test_one_wild_draw_moves_the_mean_and_no_answer(by_hand):
+    posterior = by_hand(Vectors.from_lists([[0.3]] * 6, 10), [[0] * 6] * 100, ATOMS)
+    calm = summarise(posterior, list("abcdef"), {}, epsilon=1e3)
     posterior.cluster_atoms[0] = [10, 0.001, 1, 0.1]
-    tables = summarise(posterior, ["a"], {})
-    assert "heavy_tail" in tables["warnings"]["kind"]
-    assert tables["products"]["oc"][0] < 0.3
+    tables = summarise(posterior, list("abcdef"), {}, epsilon=1e3)
     # The other 99 draws agree, so theirs is the median.
     usual = expected_entries(posterior.cluster_atoms[1:2], 10, 1)[0][0]
-    for table in ("clusters", "categories"):
-        assert tables[table]["oc"][0] > 1e6
-        assert tables[table]["oc_median"][0] == pytest.approx(usual)
-    assert any(f"the category (median {usual:.2g})" in message for message in tables["warnings"]["message"])
+    for table in (tables["clusters"], tables["categories"]):
+        assert table["oc_mean"][0] > 1e6
+        assert table["oc"][0] == table["oc_median"][0] == pytest.approx(usual)
+        assert not table["omitted"][0]
+    np.testing.assert_allclose(tables["decay"]["expected"], calm["decay"]["expected"])
+    assert "predicted to be small" in tables["clusters"]["description"][0]
 
 
 def test_every_table_follows_an_earlier_numbering(known):
     numbering = dict.fromkeys("abcde", 7) | dict.fromkeys("ghijk", 3)
-    tables = summarise(known[0], list("abcdefghijk"), {}, numbering=numbering)
+    tables = summarise(known[0], list("abcdefghijk"), {}, numbering=Numbering(numbering, 7))
     assert tables["products"]["cluster"].tolist() == [7] * 6 + [3] * 5
     assert tables["clusters"]["oc"] == pytest.approx(known[1]["clusters"]["oc"][::-1])
     for table in tables.values():

@@ -153,6 +153,7 @@ def test_failures_and_a_run_with_no_fit_are_reported(visit, tmp_path, monkeypatc
         quick_run(frame, tmp_path, draws=10, thin=1, report=True, csv=True)
     page = visit(tmp_path)
     assert page.locator("#doubts b").all_text_contents() == ["failed", "skipped"]
+    assert "in broken" in ewdp_ray.load(tmp_path).table("failures")["traceback"].item()
     assert "ArithmeticError: no <sum>" in column(listing(page, "warnings"), "Warning")
 
 

@@ -20,7 +20,7 @@ def test_files_are_written_listed_read_and_removed(tmp_path, scheme):
     folder.write("inner/b.txt", tmp_path / "source")
     assert folder.names() == ["a.txt", "inner"]
     assert (folder.read("a.txt"), folder.read("inner/b.txt")) == (b"second", b"copied")
-    folder.remove("inner")
+    folder.remove("inner/b.txt")
     folder.remove("never there")
     assert not folder.exists("inner/b.txt")
     with pytest.raises(FileNotFoundError):

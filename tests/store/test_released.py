@@ -1,6 +1,7 @@
 """Runs as released versions stored them. Never make one again: a new format adds a folder beside it.
 
 `format-1` is a reanalysis of a simulated table, with a backtest, an attribute and a sibling prior.
+`format-1-drawn` has the same table's report and CSV files too, and a mean OC beside its median.
 """
 
 import json
@@ -17,7 +18,7 @@ from ewdp_ray.store.manifest import FORMAT_VERSION
 from tests.cli.support import LOCAL, ewdp, products, quick_run, table
 from tests.conftest import DATA
 
-FORMATS = range(1, FORMAT_VERSION + 1)
+FORMATS = ["1-drawn", *range(1, FORMAT_VERSION)]
 
 
 @pytest.fixture(params=FORMATS)
@@ -61,6 +62,19 @@ def test_it_serves_prediction_reanalysis_and_the_report(folder, tmp_path):
 
     assert ewdp("report", folder).status == 0
     assert "Crème &lt;b&gt;" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_mean_is_kept_but_the_median_is_shown_and_compared(tmp_path):
+    folder = shutil.copytree(DATA / "stored" / "format-1-drawn", tmp_path / "stored")
+    run = ewdp_ray.load(folder)
+    means, medians = (run.categories[name].to_list() for name in ("oc", "oc_median"))
+    assert means != medians
+    assert ewdp_ray.compare(run, run).categories["oc_before"].to_list() == medians
+    assert ewdp("report", folder, "--csv").status == 0
+    shown = pl.read_csv(folder / "csv" / "categories.csv")
+    assert (shown["oc"].to_list(), shown["oc_mean"].to_list()) == (medians, means)
+    assert "omission" not in (folder / "report.html").read_text(encoding="utf-8")
+    assert ewdp_ray.load(folder).info["format_version"] == 1
 
 
 def test_it_can_be_logged_to_mlflow(folder, tmp_path):

@@ -2,7 +2,7 @@
 
 import io
 import json
-import time
+from contextlib import ExitStack
 
 import pytest
 import s3fs
@@ -11,7 +11,7 @@ from moto.server import ThreadedMotoServer
 from ewdp_ray.errors import InputError
 from ewdp_ray.store import lock
 from ewdp_ray.store.folder import StorageError, open_folder
-from ewdp_ray.store.run import load
+from ewdp_ray.store.run import add_table, annotate, folder_of, load
 from tests.engine.support import Interrupter, Recorder, analyse, assert_same_results, small_table
 
 TABLE = small_table(2)
@@ -70,9 +70,10 @@ def test_credentials_in_a_uri_reach_no_message_and_no_file(files):
 
 def test_a_lease_blocks_while_it_is_held():
     folder = open_folder("s3://runs/held")
-    with lock.locked(folder), pytest.raises(InputError, match="Another run"), lock.locked(folder):
+    rival = open_folder("s3://runs/held")
+    with lock.locked(folder), pytest.raises(InputError, match="Another run"), lock.locked(rival):
         pass
-    with lock.locked(folder):
+    with lock.locked(rival):
         pass
 
 
@@ -88,20 +89,80 @@ def test_the_lease_of_another_machine_blocks_only_while_it_is_renewed(monkeypatc
         with pytest.raises(InputError, match="Another run"), lock.locked(folder):
             pass
     monkeypatch.setattr(lock, "RENEWAL_SECONDS", 0.01)
-    with lock.locked(folder) as check:
-        check()
+    with lock.locked(folder):
+        folder.write("a.txt", b"")
+    assert folder.names() == ["a.txt"]
 
 
-def test_a_run_that_has_lost_its_lease_stops_writing(monkeypatch):
-    folder, usurper = open_folder("s3://runs/taken"), b'{"holder": "other"}'
-    monkeypatch.setattr(lock, "RENEWAL_SECONDS", 0.05)
+def test_a_run_that_has_lost_its_lease_stops_writing(files):
+    run, usurper = analyse(TABLE, "s3://runs/taken"), b'{"holder": "other"}'
+    with lock.locked(folder_of(run)):
+        files.pipe_file(f"runs/taken/{lock.LOCK}", usurper)
+        before = files.cat(files.find("runs/taken"))
+        with pytest.raises(StorageError, match="taken over"):
+            annotate(run, seed=9)
+        with pytest.raises(StorageError, match="taken over"):
+            add_table(run, "more", TABLE)
+    assert files.cat(files.find("runs/taken")) == before
 
-    def usurp_until_noticed(check):
-        for _ in range(200):
-            folder.write(lock.LOCK, usurper)
-            time.sleep(0.1)
-            check()
 
-    with lock.locked(folder) as check, pytest.raises(StorageError, match="taken over"):
-        usurp_until_noticed(check)
-    assert folder.read(lock.LOCK) == usurper
+def test_only_one_of_two_contenders_takes_over_a_stale_lease(monkeypatch):
+    """The second wins while the first is between finding the holder dead and acting on that."""
+    first, second = (open_folder("s3://runs/contested") for _ in range(2))
+    first.write(lock.LOCK, b'{"machine": "other"}')
+    monkeypatch.setattr(lock, "sleep", lambda _seconds: None)
+    judge = lock._Lease._holder_lives
+    with ExitStack() as held:
+
+        def overtaken(*arguments):
+            verdict = judge(*arguments)
+            monkeypatch.setattr(lock._Lease, "_holder_lives", judge)
+            held.enter_context(lock.locked(second))
+            return verdict
+
+        monkeypatch.setattr(lock._Lease, "_holder_lives", overtaken)
+        with pytest.raises(InputError, match="Another run"), lock.locked(first):
+            pass
+        second.write("a.txt", b"")
+    assert first.names() == ["a.txt"]
+
+
+def test_brackets_in_a_name_are_not_a_pattern(files):
+    analyse(TABLE, "s3://runs/week1")
+    before = files.cat(files.find("runs/week1"))
+    analyse(TABLE, "s3://runs/week[1]")
+    run = analyse(small_table(1), "s3://runs/week[1]", overwrite=True)
+    assert files.cat(files.find("runs/week1")) == before
+    assert len(folder_of(run).names("draws")) == 1
+
+
+def test_a_refused_delete_is_reported_and_leaves_no_lock_in_the_way(files):
+    def allow_deletes(effect):
+        statements = [
+            {"Effect": "Allow", "Principal": "*", "Action": "s3:*", "Resource": "arn:aws:s3:::kept/*"},
+            {
+                "Effect": effect,
+                "Principal": "*",
+                "Action": "s3:DeleteObject",
+                "Resource": "arn:aws:s3:::kept/*",
+            },
+        ]
+        policy = json.dumps({"Version": "2012-10-17", "Statement": statements})
+        files.call_s3("put_bucket_policy", Bucket="kept", Policy=policy)
+
+    files.mkdir("kept")
+    allow_deletes("Deny")
+    analyse(TABLE, "s3://kept/run")
+    assert analyse(TABLE, "s3://kept/run").categories.height == 2
+    with pytest.raises(StorageError, match=r"Cannot remove .*s3:DeleteObject"):
+        analyse(small_table(1), "s3://kept/run", overwrite=True)
+    allow_deletes("Allow")
+    assert analyse(small_table(1), "s3://kept/run", overwrite=True).categories.height == 1
+
+
+def test_an_input_in_the_bucket_is_spared(files):
+    analyse(TABLE, "s3://runs/own", csv=True)
+    source = "s3://runs/own/csv/products.csv"
+    before = files.cat_file(source)
+    analyse(source, "s3://runs/own", overwrite=True, columns={"eta": "ac"})
+    assert files.cat_file(source) == before

@@ -7,7 +7,7 @@ import pytest
 from ewdp_ray.errors import InputError
 from ewdp_ray.store import assembly
 from ewdp_ray.store.folder import StorageError
-from ewdp_ray.store.result import result_file
+from ewdp_ray.store.names import result_file
 from ewdp_ray.store.run import load
 from tests.engine.support import Interrupter, Recorder, analyse, assert_same_results, small_table
 

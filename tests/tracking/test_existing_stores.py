@@ -148,16 +148,12 @@ def test_a_failed_file_costs_only_itself_until_the_store_seems_down(
     assert {failure.name for failure in uploader.failures} == set(files) - set(arrived)
 
 
-def test_a_stored_mean_is_never_logged_as_oc(released):
-    record = record_of(released)
-    for logged in (record, *(child for child in record.children if child.tags["status"] == "done")):
-        assert {name for name, _, _ in logged.metrics} & {"oc", "oc_mean"} == {"oc_mean"}
-
-
 def test_a_stored_median_replaces_the_mean_that_was_logged(client, released, tmp_path):
     path = Path(released.path, "categories.parquet")
     categories = pl.read_parquet(path).with_columns(oc_median=pl.col("oc") / 2)
     categories.write_parquet(path)
+    clusters = path.with_name("clusters.parquet")
+    pl.read_parquet(clusters).with_columns(oc_median="oc").write_parquet(clusters)
     stored = categories.filter(status="done").row(0, named=True)
     experiment = client.create_experiment("released", (tmp_path / "artifacts").as_uri())
     writer, record = Writer(client, experiment, tmp_path, lambda: None), record_of(released)
