@@ -9,11 +9,11 @@ import numpy as np
 from ewdp_ray.model.arrays import Ints
 from ewdp_ray.model.prior import as_prior
 from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.columns import Table
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior
-from ewdp_ray.posterior.sample import Table
 from ewdp_ray.posterior.summary import summarise
-from ewdp_ray.sampler.schedule import Sampling
+from ewdp_ray.sampler.length import Sampling
 
 QUICK = Sampling(chains=2, warmup=100, draws=200, thin=1)
 

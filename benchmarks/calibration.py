@@ -16,7 +16,7 @@ from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior
-from ewdp_ray.sampler.schedule import Sampling
+from ewdp_ray.sampler.length import Sampling
 
 QUANTITIES = ("alpha", "beta", "lam", "w", "nu", "clusters", "cluster size", "log likelihood")
 _COMPETITORS, _DRAWS, _BINS = 10, 19, 10

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from ewdp_ray.engine.children import child_environment, module_command
-from ewdp_ray.engine.compilation import compile_missing
+from ewdp_ray.engine.runtime.children import child_environment, module_command
+from ewdp_ray.engine.runtime.compilation import compile_missing
 
 MIB = 1 << 20
 

@@ -27,7 +27,7 @@ def data_sets(tables: Iterable[Path]) -> dict[str, Vectors]:
     """Simulation 1, the snacks simulation, and each of the tables that has a single category."""
     found = {study: simulated(study) for study in ("sim1", "snacks")}
     for path in tables:
-        from ewdp_ray.tables.options import ReadOptions
+        from ewdp_ray.tables.read_options import ReadOptions
         from ewdp_ray.tables.reader import read_catalogue
 
         catalogue = read_catalogue(path, ReadOptions())

@@ -14,7 +14,7 @@ from ewdp_ray.model.prior import Prior
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.fit import sample_posterior
 from ewdp_ray.sampler.chain import compile_sampler
-from ewdp_ray.sampler.schedule import Sampling
+from ewdp_ray.sampler.length import Sampling
 
 CHAINS = 4
 _PRODUCTS = 40

@@ -14,18 +14,19 @@ from scipy.spatial.distance import pdist
 
 from benchmarks.analysis import QUICK, analyse, fitted
 from benchmarks.common import print_table
+from ewdp_ray.model.distribution import PARAMETERS
 from ewdp_ray.model.simulate import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior import backtest
-from ewdp_ray.posterior.compare import partition_distance, score_difference
-from ewdp_ray.posterior.consensus import LOSSES, Loss, consensus, improve
+from ewdp_ray.posterior.checks import backtest
+from ewdp_ray.posterior.checks.heldout import heldout_scores
+from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.diagnostics import diagnose
-from ewdp_ray.posterior.draws import PARAMETERS, Posterior
-from ewdp_ray.posterior.heldout import heldout_scores
-from ewdp_ray.posterior.predict import predict
-from ewdp_ray.posterior.sample import Sample
-from ewdp_ray.sampler.schedule import Sampling
-from ewdp_ray.tables.options import ReadOptions
+from ewdp_ray.posterior.differences import partition_distance, score_difference
+from ewdp_ray.posterior.draws import Posterior
+from ewdp_ray.posterior.new_products import predict
+from ewdp_ray.posterior.partition.consensus import LOSSES, Loss, consensus, improve
+from ewdp_ray.sampler.length import Sampling
+from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tables.reader import read_catalogue
 
 Rows = Iterator[tuple[str, str, str]]
@@ -90,7 +91,7 @@ def two_modes(sampling: Sampling, seeds: int) -> Rows:
     shares, converged = [], 0
     for seed in range(seeds):
         posterior = fitted(vectors, replace(sampling, seed=seed), "retail")
-        partitions = Sample.of(posterior).partitions
+        partitions = Subsample.of(posterior).partitions
         shares.append(np.mean(partitions.total_by_draw((partitions.sizes >= 5).astype(int)) == 3))
         converged += diagnose(posterior).converged
     result = f"{min(shares):.2f} to {max(shares):.2f}; {converged} converged"
@@ -183,7 +184,7 @@ def real_table(categories: list[Vectors], sampling: Sampling) -> Rows:
 
 def rival_losses(posterior: Posterior, name: str) -> list[float]:
     """The expected loss of the consensus, of the best draw and of the best average-linkage cut."""
-    partitions, loss, rng = Sample.of(posterior).partitions, Loss(name, 0.5), np.random.default_rng(0)
+    partitions, loss, rng = Subsample.of(posterior).partitions, Loss(name, 0.5), np.random.default_rng(0)
     draws = posterior.labels.reshape(-1, partitions.products).astype(np.int64)
     cuts = hierarchy.cut_tree(hierarchy.average(pdist(draws.T, "hamming"))).T
     f = loss.of_sizes(partitions.products)

@@ -10,7 +10,7 @@ from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.posterior.fit import sample_posterior
-from ewdp_ray.sampler.schedule import Sampling
+from ewdp_ray.sampler.length import Sampling
 
 # The ranges of alpha, beta and lam, over which each is log-uniform.
 _LEAST, _MOST = np.log([[0.05, 0.3, 0.1], [30.0, 12.0, 1e5]])

@@ -10,7 +10,7 @@ from benchmarks.common import arguments, print_table, simulated
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.sampler.chain import advance, start_chain
-from ewdp_ray.sampler.schedule import Length, Sampling
+from ewdp_ray.sampler.length import Length, Sampling
 
 _CHAINS = 4
 # A shared machine's speed drifts, so the sizes take turns.

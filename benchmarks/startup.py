@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 from benchmarks.common import arguments, print_table
-from ewdp_ray.engine.children import child_environment, module_command
+from ewdp_ray.engine.runtime.children import child_environment, module_command
 
-_COMPILE = "from ewdp_ray.engine.compilation import *; compile_missing()"
+_COMPILE = "from ewdp_ray.engine.runtime.compilation import *; compile_missing()"
 _LOAD = f"{_COMPILE}; list(map(load, PACKAGES))"
 
 

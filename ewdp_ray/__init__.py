@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from ewdp_ray.errors import InputError
     from ewdp_ray.model.likelihood import log_likelihood
     from ewdp_ray.model.prior import Prior
-    from ewdp_ray.posterior.consensus import consensus
     from ewdp_ray.posterior.draws import Posterior
     from ewdp_ray.posterior.fit import fit
+    from ewdp_ray.posterior.partition.consensus import consensus
     from ewdp_ray.store.run import Run, load
 
 __all__ = [
@@ -35,7 +35,7 @@ _HOMES = {
     "Prior": "model.prior",
     "Run": "store.run",
     "compare": "api",
-    "consensus": "posterior.consensus",
+    "consensus": "posterior.partition.consensus",
     "fit": "posterior.fit",
     "load": "store.run",
     "log_likelihood": "model.likelihood",

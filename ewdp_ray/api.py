@@ -10,7 +10,7 @@ from ewdp_ray.store.folder import Location
 if TYPE_CHECKING:
     import polars as pl
 
-    from ewdp_ray.pipeline.compare import Changes
+    from ewdp_ray.pipeline.changes import Changes
     from ewdp_ray.store.run import Run
 
 
@@ -22,16 +22,16 @@ def run(input: Any, out: Location | None = None, **options: Any) -> Any:
     A failed or unconverged category gives a RuntimeWarning, or with `strict=True` a RuntimeError once
     all results are saved. Bad input raises InputError.
     """
-    from ewdp_ray.cli.progress import shown_progress
     from ewdp_ray.config.loading import load_config
     from ewdp_ray.pipeline.main import run_analysis
+    from ewdp_ray.terminal.progress_display import shown_progress
 
     frame = None if _is_location(input) else input
     config = load_config(input if frame is None else None, options | {"out": out})
     with shown_progress(quiet=config.quiet) as progress:
         runs = run_analysis(config, progress, frame)
 
-    from ewdp_ray.cli.summary import shortfall
+    from ewdp_ray.pipeline.outcome import shortfall
 
     if problem := shortfall(runs, strict=True):
         if config.strict:
@@ -48,7 +48,7 @@ def predict(
     `input` is a table or a frame, read as the run's own was unless options such as `columns` say otherwise.
     `category` names the run's category for a table that has none. `epsilon` defaults to the run's.
     """
-    from ewdp_ray.pipeline.predict import predict_products
+    from ewdp_ray.pipeline.placement import predict_products
 
     return predict_products(
         _opened(run), os.fspath(input) if _is_location(input) else input, options, category
@@ -57,7 +57,7 @@ def predict(
 
 def compare(before: "Run | Location", after: "Run | Location") -> "Changes":
     """What changed between two finished runs, as the frames `.categories` and `.products`."""
-    from ewdp_ray.pipeline.compare import compare_runs
+    from ewdp_ray.pipeline.changes import compare_runs
 
     return compare_runs(_opened(before), _opened(after))
 
@@ -67,7 +67,7 @@ def picture(run: "Run | Location", category: str, name: str = "decay") -> str:
 
     The names are decay, attributes, co_clustering, cluster_count, fit, cluster_fit, ac, parameters, traces.
     """
-    from ewdp_ray.report.gallery import draw
+    from ewdp_ray.report.figures.gallery import draw
     from ewdp_ray.store.run import result_of
 
     return draw(result_of(_opened(run), category), name)

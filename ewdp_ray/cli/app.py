@@ -80,7 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="ewdp")
     except (InputError, OSError) as error:
-        from ewdp_ray.cli.terminal import fail
+        from ewdp_ray.terminal.console import fail
 
         fail(str(error))
         sys.exit(BAD_INPUT if isinstance(error, InputError) else BROKEN_SURROUNDINGS)

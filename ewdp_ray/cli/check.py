@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ewdp_ray.cli.options import READING, Input, configure, with_flags
-from ewdp_ray.cli.terminal import say, show_table
-from ewdp_ray.tables.wording import counted, plain
+from ewdp_ray.cli.flags import READING, Input, configure, with_flags
+from ewdp_ray.common.wording import counted, plain
+from ewdp_ray.terminal.console import say, show_table
 
 if TYPE_CHECKING:
     from ewdp_ray.tables.catalogue import Catalogue
@@ -67,7 +67,7 @@ def _print_vectors(catalogue: "Catalogue") -> None:
 
 
 def _show_understood(catalogue: "Catalogue") -> None:
-    from ewdp_ray.tables.signs import MEANINGS
+    from ewdp_ray.tables.vectors.signs import MEANINGS
 
     facts = catalogue.understood
     details = {
@@ -125,9 +125,9 @@ def _show_categories(catalogue: "Catalogue", everything: bool) -> None:
     say()
     say(
         f"Ready to fit: {counted(int(usable['products'].sum()), 'product')} in "
-        f"{counted(len(usable), 'category', 'categories')}. "
+        f"{counted(len(usable), 'category')}. "
         f"Excluded: {counted(len(catalogue.excluded), 'product')}."
-        + (f" Too small to fit: {counted(skipped, 'category', 'categories')}." if skipped else ""),
+        + (f" Too small to fit: {counted(skipped, 'category')}." if skipped else ""),
         "bold",
     )
 

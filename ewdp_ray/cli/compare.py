@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ewdp_ray.cli.options import TRACKING, configure, with_flags
+from ewdp_ray.cli.flags import TRACKING, configure, with_flags
 
 
 @with_flags(TRACKING)
@@ -26,15 +26,15 @@ def compare(
     For each category: the products that came, went or moved to another cluster, the distance between
     the partitions, OC and AC against their uncertainty, and newly flagged products.
     """
-    from ewdp_ray.cli.changes import show_changes
-    from ewdp_ray.cli.export import Export
-    from ewdp_ray.cli.terminal import say, say_mlflow, warn
+    from ewdp_ray.cli.output_file import Export
+    from ewdp_ray.common.wording import plain
     from ewdp_ray.engine.progress import Progress
-    from ewdp_ray.pipeline.compare import compare_runs, differing_settings
+    from ewdp_ray.pipeline.changes import compare_runs, differing_settings
     from ewdp_ray.store.run import load
-    from ewdp_ray.tables.wording import plain
-    from ewdp_ray.tracking.records import Comparison
+    from ewdp_ray.terminal.change_summary import show_changes
+    from ewdp_ray.terminal.console import say, say_mlflow, warn
     from ewdp_ray.tracking.tracker import Tracker, TrackingError
+    from ewdp_ray.tracking.translation import Comparison
 
     config = configure(None, flags)
     export = None if out is None else Export(out)

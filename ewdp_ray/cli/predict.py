@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ewdp_ray.cli.options import READING, options_of, with_flags
+from ewdp_ray.cli.flags import READING, options_of, with_flags
 
 # The run has settled n, and new products are not profiled.
 _READING = {key: flag for key, flag in READING.items() if key not in ("competitors", "attributes")}
@@ -34,11 +34,11 @@ def predict(
     stored draws with no refit. The table is read with the run's --column, --transpose, --signs, --top,
     --min-own, --dust and --pool, unless you give others.
     """
-    from ewdp_ray.cli.export import Export
-    from ewdp_ray.cli.terminal import say, say_rest, show_table, warn
-    from ewdp_ray.pipeline.predict import predict_products
+    from ewdp_ray.cli.output_file import Export
+    from ewdp_ray.common.wording import counted, listing, plain
+    from ewdp_ray.pipeline.placement import predict_products
     from ewdp_ray.store.run import load
-    from ewdp_ray.tables.wording import counted, listing, plain
+    from ewdp_ray.terminal.console import say, say_rest, show_table, warn
 
     export = Export(out, spare=source)
     table = predict_products(load(folder), source, options_of(flags) | {"epsilon": epsilon}, category)

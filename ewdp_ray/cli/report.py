@@ -13,12 +13,12 @@ def report(
 
     Nothing is sampled. Afterwards, "ewdp track DIR" adds any new files to MLflow.
     """
-    from ewdp_ray.cli.terminal import say
+    from ewdp_ray.common.wording import plain
     from ewdp_ray.report.write import write_csv, write_report
     from ewdp_ray.store.lock import locked
     from ewdp_ray.store.names import CSV, REPORT, WORKBOOK
     from ewdp_ray.store.run import folder_of, load
-    from ewdp_ray.tables.wording import plain
+    from ewdp_ray.terminal.console import say
 
     run = load(folder)
     with locked(folder_of(run)):

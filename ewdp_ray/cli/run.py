@@ -4,16 +4,14 @@ from typing import Any
 
 import typer
 
-from ewdp_ray.cli import options
-from ewdp_ray.cli.options import Input, configure, with_flags
+from ewdp_ray.cli import flags
+from ewdp_ray.cli.flags import Input, configure, with_flags
 
 INCOMPLETE = 3
 INTERRUPTED = 130
 
 
-@with_flags(
-    options.RESULTS, options.READING, options.MODEL, options.SAMPLING, options.COMPUTING, options.TRACKING
-)
+@with_flags(flags.RESULTS, flags.READING, flags.MODEL, flags.SAMPLING, flags.COMPUTING, flags.TRACKING)
 def run(source: Input, **flags: Any) -> None:
     """Cluster each category's products, and say how exposed each is and whether its list stops early.
 
@@ -22,8 +20,8 @@ def run(source: Input, **flags: Any) -> None:
     Only --out is needed. If a run stops, the same command carries it on.
     Every flag is also a config key (--max-sweeps is max_sweeps), and a flag wins.
     """
-    from ewdp_ray.cli.progress import shown_progress
-    from ewdp_ray.cli.terminal import fail, say
+    from ewdp_ray.terminal.console import fail, say
+    from ewdp_ray.terminal.progress_display import shown_progress
 
     config = configure(source, flags)
     try:
@@ -35,7 +33,8 @@ def run(source: Input, **flags: Any) -> None:
         say("Interrupted. Run the same command again to carry on.", errors=True)
         raise typer.Exit(INTERRUPTED) from None
 
-    from ewdp_ray.cli.summary import shortfall, show_runs
+    from ewdp_ray.pipeline.outcome import shortfall
+    from ewdp_ray.terminal.run_summary import show_runs
 
     show_runs(runs)
     if problem := shortfall(runs, strict=config.strict):

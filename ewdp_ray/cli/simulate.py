@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ewdp_ray.cli.terminal import say
-from ewdp_ray.tables.wording import counted, plain
+from ewdp_ray.common.wording import counted, plain
+from ewdp_ray.terminal.console import say
 
 
 def simulate(
@@ -34,8 +34,8 @@ def simulate(
     seed: Annotated[int, typer.Option("--seed", metavar="N", help="Default: 0.")] = 0,
 ) -> None:
     """Write a simulated elasticity table, with each product's true cluster."""
+    from ewdp_ray.tables.formats.writing import write_pieces
     from ewdp_ray.tables.simulated import simulate_pieces
-    from ewdp_ray.tables.writing import write_pieces
 
     rows = write_pieces(simulate_pieces(name, categories=categories, products=products, seed=seed), out)
     say(f"Wrote {counted(rows, 'simulated row')} to {plain(out)}.")

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ewdp_ray.cli.options import STORE, configure, with_flags
+from ewdp_ray.cli.flags import STORE, configure, with_flags
 
 
 @with_flags(STORE)
@@ -20,11 +20,11 @@ def track(
     Use it after a run whose server was down, or one made with --no-tracking. What is already
     logged is left as it is, so the command is safe to repeat.
     """
-    from ewdp_ray.cli.terminal import say, say_mlflow
+    from ewdp_ray.common.wording import plain
     from ewdp_ray.engine.progress import Progress
     from ewdp_ray.store.folder import open_folder
     from ewdp_ray.store.run import is_finished, load
-    from ewdp_ray.tables.wording import plain
+    from ewdp_ray.terminal.console import say, say_mlflow
     from ewdp_ray.tracking.tracker import Tracker
 
     def runs_in(folder: str) -> list[str]:

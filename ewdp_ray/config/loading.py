@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ewdp_ray.common.credentials import redact
 from ewdp_ray.config.keys import canonical, refuse_unknown
 from ewdp_ray.config.settings import Config, Simulate
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Location
-from ewdp_ray.store.secrets import redact
 from ewdp_ray.tracking.destination import SQLITE
 
 LATEST = "latest"

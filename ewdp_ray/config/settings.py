@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from ewdp_ray.common.credentials import redact_all
 from ewdp_ray.config.priors import named_priors
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.prior import Prior
-from ewdp_ray.sampler.schedule import Sampling
-from ewdp_ray.store.secrets import redact_all
-from ewdp_ray.tables.options import ReadOptions
+from ewdp_ray.sampler.length import Sampling
+from ewdp_ray.tables.read_options import ReadOptions
 
 if TYPE_CHECKING:
     import polars as pl

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ewdp_ray.engine.settings import Settings
-from ewdp_ray.posterior.compare import Numbering
+from ewdp_ray.engine.fit_settings import FitSettings
+from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.store.writer import RunWriter
 from ewdp_ray.tables.catalogue import Category
 
@@ -31,6 +31,6 @@ class Job:
     key: str
     category: Callable[[], Category]
     numbering: Callable[[], Numbering]
-    settings: Settings
+    settings: FitSettings
     writer: RunWriter
     checkpoint_seconds: float

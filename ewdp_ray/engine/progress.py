@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-Stage = Literal["reading", "sampling", "report", "tracking"]
+from ewdp_ray.common.stages import Stage
+
 Outcome = Literal["converged", "unconverged", "carried over", "restored", "skipped", "failed"]
 
 
@@ -15,7 +16,7 @@ class Progress:
     def warning(self, message: str) -> None:
         """Something that went wrong or may distort the answers, though the run goes on."""
 
-    def stage(self, name: Stage) -> None:
+    def stage(self, stage: Stage) -> None:
         """The run has moved on to this stage."""
 
     def planned(self, categories: int) -> None:

@@ -1,7 +1,6 @@
 """The engine as the pipeline sees it: blocking calls, in front of a pool that lives on an event loop."""
 
 import asyncio
-import os
 import signal
 import threading
 import time
@@ -10,13 +9,13 @@ from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
-from ewdp_ray.engine.cluster import Cluster
-from ewdp_ray.engine.pool import Pool, Result
+from ewdp_ray.common.threads import usable_cores
 from ewdp_ray.engine.progress import Progress
-from ewdp_ray.engine.workers import LocalWorker, RayWorker
+from ewdp_ray.engine.runtime.ray_cluster import RayCluster
+from ewdp_ray.engine.runtime.workers import LocalWorker, RayWorker
+from ewdp_ray.engine.scheduling.pool import Pool, Result
 
 if TYPE_CHECKING:
     from ewdp_ray.engine.job import Failure, Job
@@ -45,17 +44,17 @@ class Engine(ExitStack):
         self.usage = Usage(0.0, 0.0, 0, {})
         self._progress = progress
         self._workers = workers
-        self._cores = workers or _usable_cores()
+        self._cores = workers or usable_cores()
         self._told_of_compiling = False
-        self._cluster = self.enter_context(Cluster(address, self._cores)) if on_ray else None
+        self._cluster = self.enter_context(RayCluster(address, self._cores)) if on_ray else None
         self._unwind_on_termination()
 
     def analyse(self, jobs: Sequence["Job"]) -> dict["Job", "Failure"]:
-        """Sample, summarise and store each job's category. Gives the cause of each that failed."""
+        """Subsample, summarise and store each job's category. Gives the cause of each that failed."""
         if not jobs:
             return {}
         start = time.monotonic()
-        from ewdp_ray.engine.schedule import analyse_all
+        from ewdp_ray.engine.scheduling.category_queue import analyse_all
 
         pool = self._pool
         failures = self._wait(self._submit(analyse_all(jobs, pool, self._progress)))
@@ -63,14 +62,14 @@ class Engine(ExitStack):
         self.usage = Usage(ready - start, time.monotonic() - ready, pool.peak, dict(pool.busy))
         return failures
 
-    def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Like `map`, on the workers if there have been any. Only a few items are taken ahead."""
         if self._cluster is None or not self.usage.workers:
             yield from map(function, items)
             return
         pending: deque[Future[tuple[Result, float]]] = deque()
         for priority, item in enumerate(items):
-            call = self._pool.run(partial(function, item), kind="spread", priority=priority)
+            call = self._pool.run(partial(function, item), kind="map", priority=priority)
             pending.append(self._submit(call))
             if len(pending) > 4 * self._pool.size:
                 yield self._wait(pending.popleft())[0]
@@ -82,13 +81,13 @@ class Engine(ExitStack):
         """Waits for Ray and the compiler. A run with nothing to do never asks for it."""
         if self._cluster is None:
             self._compile_here()
-            pool = Pool(partial(LocalWorker.hire, self._cores), 1, self._progress)
+            pool = Pool(partial(LocalWorker.start, self._cores), 1, self._progress)
         else:
             environment = self._compile_here() if self._cluster.is_embedded else {}
             cpus = self._cluster.connect()
-            hire = partial(RayWorker.hire, environment, self._tell_of_compiling)
+            start = partial(RayWorker.start, environment, self._tell_of_compiling)
             # Actors beyond a cluster's CPUs wait for more, which is what makes an autoscaler add nodes.
-            pool = Pool(hire, self._workers or max(1, cpus), self._progress)
+            pool = Pool(start, self._workers or max(1, cpus), self._progress)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="ewdp-engine", daemon=True)
         self._thread.start()
@@ -97,7 +96,7 @@ class Engine(ExitStack):
 
     def _compile_here(self) -> dict[str, str]:
         """Gives the variables that lead workers on this machine to the compiled code."""
-        from ewdp_ray.engine.compilation import cache_setting, compile_missing
+        from ewdp_ray.engine.runtime.compilation import cache_setting, compile_missing
 
         compile_missing(self._tell_of_compiling)
         return cache_setting()
@@ -148,13 +147,3 @@ async def _cancel_others() -> None:
     for task in others:
         task.cancel()
     await asyncio.gather(*others, return_exceptions=True)
-
-
-def _usable_cores() -> int:
-    """Those that this process may run on, and that a container's quota pays for."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return cores
-    return max(1, min(cores, quota // period))

@@ -3,25 +3,26 @@
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
-from ewdp_ray.engine.settings import Settings
+from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior import backtest
-from ewdp_ray.posterior.compare import Numbering
+from ewdp_ray.posterior.checks import backtest
+from ewdp_ray.posterior.columns import Columns, stack_tables
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
+from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.summary import summarise
 from ewdp_ray.sampler.chain import Chain, advance, start_chain
-from ewdp_ray.sampler.draws import Draws
-from ewdp_ray.sampler.schedule import Length
-from ewdp_ray.store.checkpoint import Look
-from ewdp_ray.store.result import CategoryResult, Columns
+from ewdp_ray.sampler.kept_draws import Draws
+from ewdp_ray.sampler.length import Length
+from ewdp_ray.store.checkpoint import ConvergenceCheck
+from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.tables.catalogue import Category
 
 
 def run_segments(
     chains: Sequence[Chain | tuple[str, int]],
     vectors: Vectors,
-    settings: Settings,
+    settings: FitSettings,
     length: Length,
     sweeps: int,
     threads: int = 1,
@@ -37,13 +38,15 @@ def run_segments(
     return [advance(chain, vectors, prior, length, sweeps=sweeps, threads=threads) for chain in started]
 
 
-def judge(draws: Sequence[Draws], vectors: Vectors, settings: Settings, length: Length) -> Look:
+def check_convergence(
+    draws: Sequence[Draws], vectors: Vectors, settings: FitSettings, length: Length
+) -> ConvergenceCheck:
     found = diagnose(Posterior.from_chains(_writable(vectors), settings.prior, draws))
-    return Look(length.sweeps, length.thin, found.rhat, found.ess, found.converged, found.worst)
+    return ConvergenceCheck(length.sweeps, length.thin, found.rhat, found.ess, found.converged, found.worst)
 
 
 def score_backtest(
-    masked: backtest.Masked, settings: Settings, draws: Sequence[Draws] | None
+    masked: backtest.Masked, settings: FitSettings, draws: Sequence[Draws] | None
 ) -> Mapping[str, Columns]:
     """The backtest's rows, from the refit's draws. There are none if no entry could be hidden."""
     # A copy, for the reason given at `_writable`.
@@ -52,12 +55,12 @@ def score_backtest(
     return backtest.score(refit, masked)
 
 
-def conclude(
+def summarise_category(
     category: Category,
     key: str,
-    settings: Settings,
+    settings: FitSettings,
     draws: Sequence[Draws],
-    looks: Sequence[Look],
+    checks: Sequence[ConvergenceCheck],
     numbering: Numbering,
     more: Mapping[str, Columns],
 ) -> CategoryResult:
@@ -76,13 +79,12 @@ def conclude(
             penalty=settings.penalty,
             seed=settings.sampling.seed,
             numbering=numbering,
-            diagnostics=Diagnostics(looks[-1].rhat, looks[-1].ess, looks[-1].worst),
+            diagnostics=Diagnostics(checks[-1].rhat, checks[-1].ess, checks[-1].worst),
         )
     )
-    tables["convergence"] = {name: [getattr(look, name) for look in looks] for name in Look._fields}
+    tables["convergence"] = stack_tables([check._asdict() for check in checks])
     for name, rows in more.items():
-        ours = tables.get(name)
-        tables[name] = rows if ours is None else {column: [*ours[column], *rows[column]] for column in ours}
+        tables[name] = stack_tables([tables[name], rows]) if name in tables else rows
     return CategoryResult.build(category.name, key, posterior, tables)
 
 

@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike
 
 from ewdp_ray.model.arrays import Floats
 
+# An atom is a row of these, wherever it is not the sampler's own.
+PARAMETERS = ("alpha", "beta", "lam", "w")
+ALPHA, BETA, LAM, W = range(4)
 # Below this u, exp(u) is lost beside 1 and log(1 - exp(-exp(u))) equals u to double precision.
 LINEAR_TAIL = -37.0
 

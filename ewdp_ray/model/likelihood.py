@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.distribution import ALPHA, BETA, LAM, W
 from ewdp_ray.model.jit import as_int, jit
 from ewdp_ray.model.kernel import Data, fill_tiles, prepare
 from ewdp_ray.model.vectors import Vectors
@@ -46,7 +47,7 @@ def constants(vectors: Vectors) -> Floats:
 def _fill(data: Data, order: Ints, atoms: Floats, result: Floats) -> None:
     body, exposure = np.empty(len(order)), np.empty(len(order))
     for k in range(len(atoms)):
-        alpha, beta, lam, w = atoms[k, 0], atoms[k, 1], atoms[k, 2], atoms[k, 3]
+        alpha, beta, lam, w = atoms[k, ALPHA], atoms[k, BETA], atoms[k, LAM], atoms[k, W]
         fill_tiles(data, as_int(0), len(data.tiles) - 1, beta, math.log(lam), body, exposure)
         log_rate, log_w, log_not_w = math.log(alpha) + math.log(beta), math.log(w), math.log1p(-w)
         for i in range(len(order)):

@@ -57,14 +57,11 @@ class Prior:
             )
 
 
-PRESETS = {
-    "vague": Prior(),
-    "retail": Prior(alpha=(7, 0.7), beta=(0.5, 1), lam=(1, 1), w=(2, 3), nu=(5, 1)),
-}
+PRESETS = {"vague": Prior(), "retail": Prior(alpha=(7, 0.7), beta=(0.5, 1), lam=(1, 1), w=(2, 3), nu=(5, 1))}
 
 
 def as_prior(prior: str | Prior) -> Prior:
-    """Look up a preset by name; pass a `Prior` through."""
+    """ConvergenceCheck up a preset by name; pass a `Prior` through."""
     if isinstance(prior, Prior):
         return prior
     if not isinstance(prior, str) or prior not in PRESETS:

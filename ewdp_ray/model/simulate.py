@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.distribution import quantile
+from ewdp_ray.model.distribution import ALPHA, BETA, LAM, W, quantile
 from ewdp_ray.model.vectors import Vectors
 
 
@@ -54,13 +54,13 @@ def simulate_study(study: Study, rng: np.random.Generator, products: int | None 
 
 def simulate_vectors(atoms: Floats, competitors: int, rng: np.random.Generator) -> Vectors:
     """Draw one vector for each row (alpha, beta, lam, w) of `atoms`."""
-    return censor(draw_entries(atoms, competitors, rng), atoms[:, 3], rng)
+    return censor(draw_entries(atoms, competitors, rng), atoms[:, W], rng)
 
 
 def draw_entries(atoms: Floats, competitors: int, rng: np.random.Generator) -> Floats:
     """All the entries of one product for each row of `atoms`: (product, competitor), largest first."""
     log_p = -np.sort(rng.standard_exponential((len(atoms), competitors)), axis=1)
-    return quantile(log_p, atoms[:, :1], atoms[:, 1:2], atoms[:, 2:3])
+    return quantile(log_p, *(atoms[:, [column]] for column in (ALPHA, BETA, LAM)))
 
 
 def censor(uncensored: Floats, w: Floats, rng: np.random.Generator) -> Vectors:

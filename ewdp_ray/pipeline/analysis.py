@@ -5,28 +5,29 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import metadata
 from platform import python_version
-from typing import Any
 
 import polars as pl
 
 from ewdp_ray import __version__
 from ewdp_ray.config.settings import Config, Variant
+from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.engine.job import Failure, Job
 from ewdp_ray.engine.progress import Outcome, Progress
-from ewdp_ray.engine.settings import Settings
 from ewdp_ray.pipeline.previous import highest_numbers, open_previous
-from ewdp_ray.posterior.compare import Numbering
-from ewdp_ray.posterior.summary import TABLES
-from ewdp_ray.report.workbook import SHEETS
+from ewdp_ray.posterior.differences import Numbering
+from ewdp_ray.schema import TABLES
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import open_folder
+from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.manifest import RunInfo
 from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, category_files, report_files
 from ewdp_ray.store.run import Run, add_table
 from ewdp_ray.store.writer import claim
 from ewdp_ray.tables.catalogue import Catalogue
-from ewdp_ray.tables.files import locations_of
+from ewdp_ray.tables.formats.files import locations_of
 
-_TABLES = (*TABLES, "excluded", "reading", "convergence", "failures", "cluster_numbers")
+# These are added to a finished run, if at all.
+_ADDED = ("cluster_numbers", "changes", "product_changes", "sensitivity")
 _LIBRARIES = ("numpy", "numba", "scipy", "polars", "arviz-stats", "ray", "mlflow")
 _WARNINGS_SHOWN_OF_A_KIND = 3
 
@@ -41,7 +42,7 @@ class Analysis:
         self._catalogue = catalogue
         self._progress = progress
         self._checkpoint_seconds = config.checkpoint_seconds
-        self._settings = Settings(
+        self._settings = FitSettings(
             prior=variant.prior,
             sampling=variant.sampling,
             epsilon=config.epsilon,
@@ -55,7 +56,10 @@ class Analysis:
         folder = open_folder(f"{config.out}/{variant.name}" if variant.name else str(config.out))
         self.previous = open_previous(config.previous, variant.name, folder, progress)
         info = self._describe(config, variant)
-        self._planned = _planned_files(config, variant, catalogue.names)
+        wanted = {"backtest": config.backtest, "sensitivity": variant.name}
+        wanted |= dict.fromkeys(("changes", "product_changes"), self.previous is not None)
+        self._tables = [name for name in TABLES if wanted.get(name, True)]
+        self._planned = _planned_files(config, self._tables, catalogue.names)
         inputs = locations_of(config.input) | locations_of(config.product_table)
         self._writer = locks.enter_context(
             claim(folder, info, self._planned, inputs, overwrite=config.overwrite)
@@ -77,7 +81,7 @@ class Analysis:
                 self._progress.finished(label, outcome)
         return self._jobs
 
-    def finish(self, failures: Mapping[Job, Failure], entries: Mapping[str, Any]) -> Run:
+    def finish(self, failures: Mapping[Job, Failure], entries: RunInfo) -> Run:
         """Write the tables, and `entries` in run.json. `failures` may hold other analyses' jobs too."""
         failed = [(job.name, *failures[job]) for job in self._jobs if job in failures]
         self._unfitted |= {name: ("failed", cause) for name, cause, _ in failed}
@@ -89,10 +93,10 @@ class Analysis:
             pl.DataFrame(outcomes, {"status": str, "cause": str, "carried_over": bool}, orient="row")
         )
         tables = {"excluded": self._excluded(), "warnings": self._catalogue.warnings, "reading": summary}
-        tables["failures"] = pl.DataFrame(
-            failed, dict.fromkeys(("category", "cause", "traceback"), pl.String), orient="row"
+        tables["failures"] = pl.DataFrame(failed, schema_of("failures"), orient="row")
+        run = self._writer.finish(
+            [name for name in self._tables if name not in _ADDED], roster, tables, entries
         )
-        run = self._writer.finish(roster, tables, **entries)
         add_table(run, "cluster_numbers", highest_numbers(run, self.previous))
         return run
 
@@ -133,7 +137,7 @@ class Analysis:
             parts.append(pl.DataFrame(rows, schema=parts[0].schema, orient="row"))
         return pl.concat(parts).sort("category", "product")
 
-    def _describe(self, config: Config, variant: Variant) -> dict[str, Any]:
+    def _describe(self, config: Config, variant: Variant) -> RunInfo:
         """What run.json says from the start. Two runs are the same analysis if "identity" agrees."""
         previous = self.previous.run if self.previous else None
         identity = {
@@ -165,15 +169,13 @@ def open_analyses(config: Config, catalogue: Catalogue, progress: Progress) -> I
         yield analyses
 
 
-def _planned_files(config: Config, variant: Variant, categories: list[str]) -> set[str]:
-    tables = {*_TABLES, *["backtest"] * config.backtest, *["sensitivity"] * bool(variant.name)}
-    tables |= {"changes", "product_changes"} if config.previous else set()
+def _planned_files(config: Config, tables: list[str], categories: list[str]) -> set[str]:
     names = {f"{table}.parquet" for table in tables}
     names |= {name for category in categories for name in category_files(category)}
     if config.report:
         names |= {REPORT, WORKBOOK, *(name for each in categories for name in report_files(each).values())}
     if config.csv:
-        names |= {f"{CSV}/{table}.csv" for table in tables.intersection(SHEETS)}
+        names |= {f"{CSV}/{table}.csv" for table in tables if TABLES[table].sheet}
     return names
 
 

@@ -3,10 +3,11 @@
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
+from ewdp_ray.common.stages import Stage
 from ewdp_ray.config.settings import Config
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.session import Engine
-from ewdp_ray.pipeline.schedule import resolve
+from ewdp_ray.pipeline.dated_folders import resolve
 from ewdp_ray.pipeline.stopwatch import Stopwatch
 from ewdp_ray.tracking.tracker import Tracker
 
@@ -38,30 +39,30 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
         from ewdp_ray.store.run import annotate
         from ewdp_ray.tables.reader import read_catalogue
 
-        progress.stage("reading")
-        with clock.timing("reading"):
+        progress.stage(Stage.reading)
+        with clock.timing(Stage.reading):
             catalogue = read_catalogue(config.source() if frame is None else frame, config.read_options())
         analyses = resources.enter_context(open_analyses(config, catalogue, progress))
 
-        progress.stage("sampling")
-        with clock.timing("tables"):
+        progress.stage(Stage.sampling)
+        with clock.timing(Stage.tables):
             jobs = [job for analysis in analyses for job in analysis.begin()]
         failures = engine.analyse(jobs)
         clock.add(engine.usage)
-        with clock.timing("tables"):
+        with clock.timing(Stage.tables):
             runs = [analysis.finish(failures, clock.entries()) for analysis in analyses]
             earlier = [analysis.previous.run if analysis.previous else None for analysis in analyses]
             _compare(runs, earlier)
 
         if config.report or config.csv:
-            progress.stage("report")
-            with clock.timing("report"):
+            progress.stage(Stage.report)
+            with clock.timing(Stage.report):
                 _report(runs, earlier, config, engine)
         engine.close()
 
         for run in runs:
             annotate(run, **clock.entries())
-        with clock.timing("tracking"):
+        with clock.timing(Stage.tracking):
             tracker.log(runs)
         for run in runs:
             annotate(run, **clock.entries())
@@ -69,7 +70,7 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
 
 
 def _compare(runs: list["Run"], earlier: list["Run | None"]) -> None:
-    from ewdp_ray.pipeline.compare import record_changes
+    from ewdp_ray.pipeline.changes import record_changes
     from ewdp_ray.pipeline.sensitivity import record_sensitivity
 
     for run, previous in zip(runs, earlier, strict=True):
@@ -84,6 +85,6 @@ def _report(runs: list["Run"], earlier: list["Run | None"], config: Config, engi
 
     for run, previous in zip(runs, earlier, strict=True):
         if config.report:
-            write_report(run, engine.spread, previous)
+            write_report(run, engine.map, previous)
         if config.csv:
             write_csv(run)

@@ -6,7 +6,7 @@ import polars as pl
 
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.errors import InputError
-from ewdp_ray.posterior.compare import Numbering
+from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.store.folder import Folder, open_folder
 from ewdp_ray.store.manifest import MANIFEST
 from ewdp_ray.store.result import CategoryResult, stored_result

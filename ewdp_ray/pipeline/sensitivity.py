@@ -5,18 +5,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ewdp_ray.posterior.compare import partition_distance, score_difference
+from ewdp_ray.posterior.differences import partition_distance, score_difference
+from ewdp_ray.store.frames import schema_of
 from ewdp_ray.store.run import Run, add_table
 
 _SIDE_BY_SIDE = ("clusters", "mean_clusters", "flagged", "oc")
-_SCHEMA = {
-    **dict.fromkeys(("category", "variant", "other"), pl.String),
-    **dict.fromkeys(("clusters", "other_clusters", "flagged", "other_flagged"), pl.Int64),
-    **dict.fromkeys(("mean_clusters", "other_mean_clusters"), pl.Float64),
-    **dict.fromkeys(("vi", "ari", "flags_agree", "cluster_flags_agree", "oc", "other_oc"), pl.Float64),
-    **dict.fromkeys(("heldout_gain", "heldout_gain_se"), pl.Float64),
-    "converged": pl.Boolean,
-}
 
 
 class _Fit(NamedTuple):
@@ -37,12 +30,10 @@ def record_sensitivity(runs: Sequence[Run]) -> None:
             for other in siblings
             if other is not own and name in other
         ]
-        add_table(run, "sensitivity", pl.DataFrame(rows, schema=_SCHEMA))
+        add_table(run, "sensitivity", pl.DataFrame(rows, schema=schema_of("sensitivity")))
 
 
 def _fits(run: Run) -> dict[str, _Fit]:
-    if run.products.is_empty():
-        return {}
     flags = run.clusters.select("category", "cluster", cluster_omitted="omitted")
     products = (
         run.products.select("category", "product", "cluster", "omitted", "heldout")

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ewdp_ray.model.arrays import Floats, Ints
+from ewdp_ray.model.distribution import PARAMETERS
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.draws import PARAMETERS, Posterior
+from ewdp_ray.posterior.pooled import PooledDraws
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -41,7 +42,7 @@ class Diagnostics(NamedTuple):
         )
 
 
-def diagnose(posterior: Posterior) -> Diagnostics:
+def diagnose(posterior: PooledDraws) -> Diagnostics:
     """Judge the log likelihood, the number of clusters, nu and the atoms of a spread of products."""
     quantities, products = category_quantities(posterior), watched_products(posterior.vectors)
     names = [*quantities, *(f"a product's {name}" for _ in products for name in PARAMETERS)]
@@ -57,7 +58,7 @@ def diagnose(posterior: Posterior) -> Diagnostics:
     return Diagnostics(float(rhat.max()), float(ess.min()), names[worst])
 
 
-def category_quantities(posterior: Posterior) -> dict[str, Floats]:
+def category_quantities(posterior: PooledDraws) -> dict[str, Floats]:
     """The watched quantities that belong to no one product, each shaped (chain, draw)."""
     return {
         "log likelihood": posterior.log_likelihood,

@@ -11,7 +11,7 @@ from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.sampler.chain import advance, start_chain
-from ewdp_ray.sampler.schedule import Sampling
+from ewdp_ray.sampler.length import Sampling
 
 
 def fit(
@@ -26,7 +26,7 @@ def fit(
     max_sweeps: int = Sampling.max_sweeps,
     seed: int = Sampling.seed,
 ) -> Posterior:
-    """Sample the posterior of `vectors`: each is the largest few of `competitors` positive numbers.
+    """Subsample the posterior of `vectors`: each is the largest few of `competitors` positive numbers.
 
     Each chain discards `warmup` sweeps and keeps `draws`, one in every `thin` sweeps. More draws cost
     memory; more thinning costs only time. With `thin="auto"` the chains run twice as far, again and again,

@@ -6,29 +6,27 @@ import numpy as np
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior import cautions, uncertainty
-from ewdp_ray.posterior.attributes import breakdown, hallmarks
-from ewdp_ray.posterior.checks import check
-from ewdp_ray.posterior.clusters import Profiles, exemplar, profile
-from ewdp_ray.posterior.compare import Numbering, match_numbers, standard_error
-from ewdp_ray.posterior.consensus import checked_loss, search
-from ewdp_ray.posterior.describe import describe
+from ewdp_ray.posterior.checks import fit_warnings
+from ewdp_ray.posterior.checks.heldout import heldout_scores
+from ewdp_ray.posterior.checks.predictive import check
+from ewdp_ray.posterior.columns import Columns, Rows, stack_tables, text
+from ewdp_ray.posterior.competition.describe import describe
+from ewdp_ray.posterior.competition.product_oc import next_entry
+from ewdp_ray.posterior.competition.profiles import Profiles, exemplar, profile
+from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
-from ewdp_ray.posterior.draws import Posterior
-from ewdp_ray.posterior.heldout import heldout_scores
-from ewdp_ray.posterior.omitted import next_entry
-from ewdp_ray.posterior.overlap import Membership, Overlap, is_outlier
-from ewdp_ray.posterior.sample import Sample, Table, stack_tables, text
+from ewdp_ray.posterior.differences import Numbering, match_numbers, standard_error
+from ewdp_ray.posterior.partition import uncertainty
+from ewdp_ray.posterior.partition.attributes import breakdown, typical_values
+from ewdp_ray.posterior.partition.consensus import checked_loss, search
+from ewdp_ray.posterior.partition.overlap import Membership, Overlap, is_outlier
+from ewdp_ray.posterior.pooled import PooledDraws
 
-TABLES = (
-    *("categories", "clusters", "products", "warnings", "membership", "cluster_counts", "co_clustering"),
-    *("credible_ball", "penalties", "attributes", "checks", "lengths", "densities", "decay", "cluster_draws"),
-)
 _MOST_CHECKED = 12
 
 
 def summarise(
-    posterior: Posterior,
+    posterior: PooledDraws,
     products: Sequence[str],
     attributes: Mapping[str, Sequence[str | None]],
     *,
@@ -38,13 +36,13 @@ def summarise(
     seed: int = 0,
     numbering: Numbering | None = None,
     diagnostics: Diagnostics | None = None,
-) -> dict[str, Table]:
-    """The `TABLES`, each as {column: values}. `products` are the ids of the posterior's products, in order.
+) -> dict[str, Columns]:
+    """The tables by name. `products` are the ids of the posterior's products, in order.
 
     Clusters are numbered from 1 by size, or to match an earlier run's `numbering`.
     `diagnostics` saves working them out again.
     """
-    rng, sample = np.random.default_rng(seed), Sample.of(posterior)
+    rng, sample = np.random.default_rng(seed), Subsample.of(posterior)
     numbers = search(sample.partitions, checked_loss(loss, penalty), rng) + 1
     if numbering and numbering.highest:
         earlier = [numbering.clusters.get(product, 0) for product in products]
@@ -52,15 +50,15 @@ def summarise(
     overlap = Overlap.of(sample.partitions, numbers)
     membership = overlap.membership()
     shown = overlap.largest(min(_MOST_CHECKED, int(np.sum(~is_outlier(overlap.sizes)))))
-    checks = check(sample, overlap, shown, rng)
-    profiles = profile(sample, overlap, checks, shown, epsilon, rng)
+    checks, replicates = check(sample, overlap, shown, rng)
+    profiles = profile(sample, overlap, replicates, shown, epsilon, rng)
     radius, ball = uncertainty.credible_ball(sample, overlap, loss)
     diagnostics = diagnostics or diagnose(posterior)
 
     tables = {
         "products": _products(sample, overlap, membership, products, epsilon),
         "membership": {
-            "product": [products[i] for i in membership.products.tolist()],
+            "product": text(products)[membership.products],
             "cluster": np.append(overlap.numbers, 0)[membership.positions],
             "probability": membership.probabilities,
         },
@@ -71,23 +69,23 @@ def summarise(
         "attributes": breakdown(overlap, attributes),
         "decay": profiles.decay,
         "cluster_draws": profiles.draws,
-        **checks.tables,
+        **checks,
     }
     tables["clusters"] = _clusters(posterior.vectors, overlap, profiles, tables)
     category = _category(posterior.vectors, profiles, tables, radius, diagnostics)
     tables["categories"] = stack_tables([{**category, "epsilon": float(epsilon)}])
     tables["warnings"] = _warnings(posterior, profiles, tables, diagnostics)
-    return {name: tables[name] for name in TABLES}
+    return tables
 
 
 def _products(
-    sample: Sample, overlap: Overlap, membership: Membership, products: Sequence[str], epsilon: float
-) -> Table:
+    sample: Subsample, overlap: Overlap, membership: Membership, products: Sequence[str], epsilon: float
+) -> Columns:
     vectors = sample.posterior.vectors
     upcoming = next_entry(vectors, sample.atoms, sample.partitions.components, epsilon)
     own = membership.positions == overlap.positions[membership.products]
     return {
-        "product": list(products),
+        "product": text(products),
         "cluster": overlap.numbers[overlap.positions],
         "probability": np.bincount(membership.products, membership.probabilities * own),
         "outlier": is_outlier(overlap.sizes)[overlap.positions],
@@ -101,7 +99,7 @@ def _products(
     }
 
 
-def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: dict[str, Table]) -> Table:
+def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: dict[str, Columns]) -> Columns:
     ids, sizes = tables["products"]["product"], overlap.sizes
     probabilities: Floats = tables["products"]["probability"]
     groups: list[Ints] = [cluster.members for cluster in overlap.clusters]
@@ -112,26 +110,26 @@ def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: di
         "outlier": is_outlier(sizes),
     }
     figures = {**head, **profiles.clusters, "cohesion": overlap.cohesion()}
-    marks = hallmarks(tables["attributes"])
+    marks = typical_values(tables["attributes"])
     descriptions = [
         describe({name: column[row] for name, column in figures.items()}, marks.get(number))
         for row, number in enumerate(overlap.numbers.tolist())
     ]
     return {
         **head,
-        "description": descriptions,
+        "description": text(descriptions),
         **figures,
         "flagged": np.bincount(overlap.positions[tables["products"]["omitted"]], minlength=len(sizes)),
         "probability": np.bincount(overlap.positions, probabilities) / sizes,
-        "exemplar": [ids[group[exemplar(vectors.take(group), probabilities[group])]] for group in groups],
+        "exemplar": ids[[group[exemplar(vectors.take(group), probabilities[group])] for group in groups]],
     }
 
 
 def _category(
-    vectors: Vectors, profiles: Profiles, tables: dict[str, Table], radius: float, diagnostics: Diagnostics
-) -> Table:
+    vectors: Vectors, profiles: Profiles, tables: dict[str, Columns], radius: float, diagnostics: Diagnostics
+) -> Rows:
     products, clusters, counts = tables["products"], tables["clusters"], tables["cluster_counts"]
-    fit_pvalue = cautions.category_pvalues(tables["checks"]).min()
+    fit_pvalue = fit_warnings.category_pvalues(tables["checks"]).min()
     return {
         "products": len(vectors),
         "competitors": vectors.competitors,
@@ -147,7 +145,7 @@ def _category(
         "heldout": products["heldout"].mean(),
         "heldout_se": standard_error(products["heldout"]),
         "fit_pvalue": fit_pvalue,
-        "poor_fit": fit_pvalue < cautions.POOR_FIT,
+        "poor_fit": fit_pvalue < fit_warnings.POOR_FIT,
         "rhat": diagnostics.rhat,
         "ess": diagnostics.ess,
         "converged": diagnostics.converged,
@@ -155,13 +153,13 @@ def _category(
 
 
 def _warnings(
-    posterior: Posterior, profiles: Profiles, tables: dict[str, Table], diagnostics: Diagnostics
-) -> Table:
+    posterior: PooledDraws, profiles: Profiles, tables: dict[str, Columns], diagnostics: Diagnostics
+) -> Columns:
     found = [
-        *cautions.of_chains(diagnostics, len(posterior.labels)),
-        *cautions.of_fit(tables["checks"]),
-        *cautions.of_scale(posterior.prior, posterior.vectors),
-        *cautions.of_prior(posterior.prior, tables["clusters"], profiles.medians),
-        *cautions.of_partition(tables["products"]["probability"].mean()),
+        *fit_warnings.of_chains(diagnostics, len(posterior.labels)),
+        *fit_warnings.of_fit(tables["checks"]),
+        *fit_warnings.of_scale(posterior.prior, posterior.vectors),
+        *fit_warnings.of_prior(posterior.prior, tables["clusters"], profiles.medians),
+        *fit_warnings.of_partition(tables["products"]["probability"].mean()),
     ]
     return {"kind": text([kind for kind, _ in found]), "message": text([message for _, message in found])}

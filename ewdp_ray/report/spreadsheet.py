@@ -14,11 +14,14 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from ewdp_ray.tables.threads import in_threads
+from ewdp_ray.common.threads import in_threads
+from ewdp_ray.schema import SHARE, TABLES
 
 # Excel's own limit, less the header.
 SHEET_ROWS = 1_048_575
-_PERCENT = {"probability", "p_omitted", "p_new", "share", "category_share", "cohesion", "coverage"}
+_PERCENT = {
+    name for table in TABLES.values() for name, column in table.by_name.items() if column.kind == SHARE
+} | {"p_new"}
 _WIDEST = 60
 _BATCH_ROWS = 4_000
 # The format writes what XML cannot hold as _xHHHH_.

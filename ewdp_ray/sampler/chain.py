@@ -16,27 +16,27 @@ from ewdp_ray.model.kernel import Data, prepare
 from ewdp_ray.model.likelihood import constants
 from ewdp_ray.model.prior import Prior, for_products
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.sampler.draws import Draws, join, keep_every, no_draws
-from ewdp_ray.sampler.schedule import Length
+from ewdp_ray.sampler.kept_draws import Draws, join, keep_every, no_draws
+from ewdp_ray.sampler.length import Length
 from ewdp_ray.sampler.start import dispersed_start
 from ewdp_ray.sampler.state import ALPHA, ATOM_WIDTH, BETA, LOG_LAM, LOG_W, Hyper
-from ewdp_ray.sampler.sweep import Record, run_sweeps
-from ewdp_ray.sampler.tuning import Plan, Tally, is_tallied, next_plan
+from ewdp_ray.sampler.sweep import DrawBuffer, run_sweeps
+from ewdp_ray.sampler.tuning import MoveCounts, Plan, is_counted, next_plan
 
 # Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
 REVISION = 3
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
 _CALL_ENTRIES = 24_000_000
-_NO_TALLY = Tally()
-_SCALARS = ("log_nu", "generator", "sweeps", "thin", "tally")
+_NO_COUNTS = MoveCounts()
+_SCALARS = ("log_nu", "generator", "sweeps", "thin", "counts")
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """All that a chain needs in order to go on, and the draws that it has kept, one in every `thin` sweeps.
 
-    `tally` sums up the second half of warm-up, which fixes the moves after it.
+    `counts` sums up the second half of warm-up, which fixes the moves after it.
     """
 
     labels: Ints
@@ -46,7 +46,7 @@ class Chain:
     draws: Draws
     sweeps: int = 0
     thin: int = 1
-    tally: Tally = _NO_TALLY
+    counts: MoveCounts = _NO_COUNTS
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The chain as plain arrays, which need no pickling."""
@@ -59,7 +59,11 @@ class Chain:
         draws = Draws(*(arrays[f"draws_{name}"] for name in Draws._fields))
         scalars = json.loads(str(arrays["scalars"]))
         return cls(
-            arrays["labels"], arrays["atoms"], draws=draws, tally=Tally(*scalars.pop("tally")), **scalars
+            arrays["labels"],
+            arrays["atoms"],
+            draws=draws,
+            counts=MoveCounts(*scalars.pop("counts")),
+            **scalars,
         )
 
 
@@ -72,7 +76,7 @@ class Problem(NamedTuple):
     constant: float
 
 
-def pose(vectors: Vectors, prior: Prior, threaded: bool = False) -> Problem:
+def prepare_problem(vectors: Vectors, prior: Prior, threaded: bool = False) -> Problem:
     order = np.argsort(vectors.lengths, kind="stable")
     prior = for_products(prior, len(vectors))
     hyper = Hyper(*prior.alpha, *prior.beta, *prior.lam, *prior.w, *prior.nu)
@@ -107,41 +111,41 @@ def advance(
     threads = min(threads, numba.config.NUMBA_NUM_THREADS)
     if threads > 1:
         numba.set_num_threads(threads)
-    problem = pose(vectors, prior, threads > 1)
+    problem = prepare_problem(vectors, prior, threads > 1)
     goal = length.sweeps if sweeps is None else min(length.sweeps, chain.sweeps + sweeps)
     parts = [keep_every(chain.draws, length.thin // chain.thin)]
     while chain.sweeps < goal:
         plan = next_plan(
             chain.sweeps,
-            chain.tally,
+            chain.counts,
             length,
             min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)),
         )
-        moved = follow(chain, problem, plan)
-        chain = moved if is_tallied(chain.sweeps, length) else replace(moved, tally=chain.tally)
+        moved = run_plan(chain, problem, plan)
+        chain = moved if is_counted(chain.sweeps, length) else replace(moved, counts=chain.counts)
         parts.append(chain.draws)
     return replace(chain, draws=join(*parts), thin=length.thin)
 
 
-def follow(chain: Chain, problem: Problem, plan: Plan) -> Chain:
+def run_plan(chain: Chain, problem: Problem, plan: Plan) -> Chain:
     """The chain after one plan, holding only the draws which that plan kept."""
     rng = Generator(PCG64(0))
     rng.bit_generator.state = chain.generator
     labels, atoms = chain.labels[problem.order].astype(np.int64), np.array(chain.atoms, order="C")
     kept = len(range(plan.first_kept, plan.sweeps, plan.thin))
-    record = Record(
+    buffer = DrawBuffer(
         np.empty((kept, len(labels)), np.int32), np.empty(kept, np.int64), np.empty(kept), np.empty(kept)
     )
-    outcome = run_sweeps(rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, record)
+    outcome = run_sweeps(rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, buffer)
     given_order = np.empty_like(problem.order)
     given_order[problem.order] = np.arange(len(labels))
-    narrow = np.min_scalar_type(-int(record.n_clusters.max(initial=1)) - 1)
+    narrow = np.min_scalar_type(-int(buffer.n_clusters.max(initial=1)) - 1)
     draws = Draws(
-        labels=record.labels.astype(narrow).take(given_order, axis=1),
+        labels=buffer.labels.astype(narrow).take(given_order, axis=1),
         atoms=_natural(outcome.kept_atoms.reshape(-1, ATOM_WIDTH)),
-        n_clusters=record.n_clusters,
-        nu=np.exp(record.log_nu),
-        log_likelihood=record.log_likelihood + problem.constant,
+        n_clusters=buffer.n_clusters,
+        nu=np.exp(buffer.log_nu),
+        log_likelihood=buffer.log_likelihood + problem.constant,
     )
     return replace(
         chain,
@@ -151,7 +155,7 @@ def follow(chain: Chain, problem: Problem, plan: Plan) -> Chain:
         generator=rng.bit_generator.state,
         draws=draws,
         sweeps=chain.sweeps + plan.sweeps,
-        tally=Tally(*map(sum, zip(chain.tally, outcome.tally, strict=True))),
+        counts=MoveCounts(*map(sum, zip(chain.counts, outcome.counts, strict=True))),
     )
 
 

@@ -13,7 +13,6 @@ from numpy.random import Generator
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.jit import helper, leaf, summing
 from ewdp_ray.model.kernel import Data
-from ewdp_ray.sampler.overrelax import NEARLY_NORMAL, reflect_gamma, reflect_logit
 from ewdp_ray.sampler.state import ALPHA, LOG_NOT_W, LOG_W, Hyper, Mixture
 
 
@@ -51,7 +50,7 @@ def log_shape_evidence(hyper: Hyper, totals: Totals, log_beta: float) -> float:
 @leaf
 def log_count_evidence(hyper: Hyper, products: float, entries: float, competitors: float) -> float:
     """The remaining terms, which depend only on the counts."""
-    a, b = _w_posterior(hyper, products, entries, competitors)
+    a, b = w_posterior(hyper, products, entries, competitors)
     from_w = _log_beta_function(a, b) - _log_beta_function(hyper.w_a, hyper.w_b)
     from_alpha = math.lgamma(hyper.alpha_shape + entries) - math.lgamma(hyper.alpha_shape)
     return from_w + from_alpha + hyper.alpha_shape * math.log(hyper.alpha_rate)
@@ -63,31 +62,12 @@ def draw_alpha_and_w(rng: Generator, hyper: Hyper, totals: Totals, competitors: 
     atom[ALPHA] = rng.standard_gamma(hyper.alpha_shape + totals.entries) / (
         hyper.alpha_rate + totals.exposure
     )
-    a, b = _w_posterior(hyper, totals.products, totals.entries, competitors)
-    _draw_w(rng, a, b, atom)
+    a, b = w_posterior(hyper, totals.products, totals.entries, competitors)
+    draw_w(rng, a, b, atom)
 
 
 @helper
-def reflect_alpha_and_w(
-    rng: Generator, hyper: Hyper, old: Totals, new: Totals, competitors: float, strength: float, atom: Floats
-) -> None:
-    """Overrelax both, after (beta, lam) has moved and changed the totals from `old` to `new`.
-
-    alpha times its rate is independent of (beta, lam), so that product is what carries over.
-    """
-    unit_alpha = atom[ALPHA] * (hyper.alpha_rate + old.exposure)
-    unit_alpha = reflect_gamma(rng, unit_alpha, hyper.alpha_shape + new.entries, strength)
-    atom[ALPHA] = unit_alpha / (hyper.alpha_rate + new.exposure)
-    a, b = _w_posterior(hyper, new.products, new.entries, competitors)
-    if min(a, b) < NEARLY_NORMAL:
-        _draw_w(rng, a, b, atom)
-    else:
-        logit = reflect_logit(rng, atom[LOG_W] - atom[LOG_NOT_W], a, b, strength)
-        atom[LOG_W], atom[LOG_NOT_W] = -np.logaddexp(0.0, -logit), -np.logaddexp(0.0, logit)
-
-
-@helper
-def _draw_w(rng: Generator, a: float, b: float, atom: Floats) -> None:
+def draw_w(rng: Generator, a: float, b: float, atom: Floats) -> None:
     log_seen, log_unseen = draw_log_gamma(rng, a), draw_log_gamma(rng, b)
     log_both = np.logaddexp(log_seen, log_unseen)
     atom[LOG_W], atom[LOG_NOT_W] = log_seen - log_both, log_unseen - log_both
@@ -97,7 +77,7 @@ def _draw_w(rng: Generator, a: float, b: float, atom: Floats) -> None:
 def expect_alpha_and_w(hyper: Hyper, totals: Totals, competitors: float, atom: Floats) -> None:
     """Write their conditional posterior means into `atom`."""
     atom[ALPHA] = (hyper.alpha_shape + totals.entries) / (hyper.alpha_rate + totals.exposure)
-    a, b = _w_posterior(hyper, totals.products, totals.entries, competitors)
+    a, b = w_posterior(hyper, totals.products, totals.entries, competitors)
     atom[LOG_W], atom[LOG_NOT_W] = math.log(a / (a + b)), math.log(b / (a + b))
 
 
@@ -110,7 +90,7 @@ def draw_log_gamma(rng: Generator, shape: float) -> float:
 
 
 @leaf
-def _w_posterior(hyper: Hyper, products: float, entries: float, competitors: float) -> tuple[float, float]:
+def w_posterior(hyper: Hyper, products: float, entries: float, competitors: float) -> tuple[float, float]:
     return hyper.w_a + (entries - products), hyper.w_b + (competitors * products - entries)
 
 

@@ -8,13 +8,13 @@ from numpy.random import Generator
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.jit import as_int, helper, jit
 from ewdp_ray.model.kernel import Data
-from ewdp_ray.sampler.atoms import update_atoms
-from ewdp_ray.sampler.concentration import draw_log_nu
 from ewdp_ray.sampler.conjugate import add_up
-from ewdp_ray.sampler.labels import update_labels
-from ewdp_ray.sampler.prune import prune
-from ewdp_ray.sampler.regroup import WORKING_SLOTS
-from ewdp_ray.sampler.split_merge import split_or_merge
+from ewdp_ray.sampler.moves.atoms import update_atoms
+from ewdp_ray.sampler.moves.concentration import draw_log_nu
+from ewdp_ray.sampler.moves.labels import update_labels
+from ewdp_ray.sampler.moves.prune import prune
+from ewdp_ray.sampler.moves.regroup import WORKING_SLOTS
+from ewdp_ray.sampler.moves.split_merge import split_or_merge
 from ewdp_ray.sampler.state import (
     ALPHA,
     Hyper,
@@ -24,10 +24,10 @@ from ewdp_ray.sampler.state import (
     linear_terms,
     with_free_slots,
 )
-from ewdp_ray.sampler.tuning import Plan, Tally, promise
+from ewdp_ray.sampler.tuning import MoveCounts, Plan, near_acceptance
 
 
-class Record(NamedTuple):
+class DrawBuffer(NamedTuple):
     """Room for the kept draws. The log likelihood leaves out the products' constants."""
 
     labels: Ints
@@ -36,13 +36,13 @@ class Record(NamedTuple):
     log_likelihood: Floats
 
 
-class Outcome(NamedTuple):
+class SweepResult(NamedTuple):
     """The last atoms and nu, the kept draws' atoms end to end, and how the moves went."""
 
     atoms: Floats
     log_nu: float
     kept_atoms: Floats
-    tally: Tally
+    counts: MoveCounts
 
 
 @jit
@@ -54,13 +54,13 @@ def run_sweeps(
     atoms: Floats,
     log_nu: float,
     plan: Plan,
-    record: Record,
-) -> Outcome:
-    """Run a plan from the given labels, atoms and nu. `labels` and `record` are changed in place."""
+    buffer: DrawBuffer,
+) -> SweepResult:
+    """Run a plan from the given labels, atoms and nu. `labels` and `buffer` are changed in place."""
     mixture = build_mixture(data, labels, atoms)
     kept_atoms = [0.0][:0]
     moves, products = plan.moves, len(labels)
-    kept, attempts, promised, changes = as_int(0), 0, 0, 0
+    kept, attempts, nearness, changes = as_int(0), 0, 0, 0
     for sweep in range(plan.sweeps):
         if moves.relabel:
             mixture, changed = update_labels(rng, data, hyper, mixture, log_nu)
@@ -68,35 +68,35 @@ def run_sweeps(
         for _ in range(int(moves.split_merges + rng.random()) if products > 1 else 0):
             mixture = with_free_slots(mixture, as_int(WORKING_SLOTS))
             log_ratio, smaller = split_or_merge(rng, data, hyper, mixture, log_nu)
-            attempts, promised = attempts + 1, promised + promise(log_ratio, smaller / products)
+            attempts, nearness = attempts + 1, nearness + near_acceptance(log_ratio, smaller / products)
         if rng.random() < moves.prunes:
             mixture = with_free_slots(mixture, as_int(WORKING_SLOTS))
             prune(rng, data, hyper, mixture, log_nu)
-        update_atoms(rng, data, hyper, mixture, moves.overrelaxation)
+        update_atoms(rng, data, hyper, mixture, moves)
         log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), products)
 
         if sweep == plan.first_kept + kept * plan.thin:
-            _keep(data, mixture, log_nu, record, kept)
-            for slot in range(record.n_clusters[kept]):
+            _keep(data, mixture, log_nu, buffer, kept)
+            for slot in range(buffer.n_clusters[kept]):
                 for value in mixture.atoms[slot]:
                     kept_atoms.append(value)
             kept += 1
-    tally = Tally(attempts, promised, plan.sweeps * products, changes)
-    return Outcome(mixture.atoms[: count_clusters(mixture)], log_nu, np.array(kept_atoms), tally)
+    counts = MoveCounts(attempts, nearness, plan.sweeps * products, changes)
+    return SweepResult(mixture.atoms[: count_clusters(mixture)], log_nu, np.array(kept_atoms), counts)
 
 
 @helper
-def _keep(data: Data, mixture: Mixture, log_nu: float, record: Record, draw: int) -> None:
+def _keep(data: Data, mixture: Mixture, log_nu: float, buffer: DrawBuffer, draw: int) -> None:
     clusters, log_likelihood = count_clusters(mixture), 0.0
     for slot in range(clusters):
         totals = add_up(data, mixture, slot, mixture.labels, slot)
         intercept, slope = linear_terms(mixture.atoms[slot], data.competitors)
         log_likelihood += totals.products * intercept + totals.entries * slope
         log_likelihood += totals.body - mixture.atoms[slot, ALPHA] * totals.exposure
-    record.n_clusters[draw], record.log_nu[draw], record.log_likelihood[draw] = (
+    buffer.n_clusters[draw], buffer.log_nu[draw], buffer.log_likelihood[draw] = (
         clusters,
         log_nu,
         log_likelihood,
     )
     for i in range(len(mixture.labels)):
-        record.labels[draw, i] = mixture.labels[i]
+        buffer.labels[draw, i] = mixture.labels[i]

@@ -4,29 +4,31 @@ import math
 from typing import NamedTuple
 
 from ewdp_ray.model.jit import inline
-from ewdp_ray.sampler.schedule import Length
+from ewdp_ray.sampler.length import Length
 
 _WARMUP_SPLIT_MERGES = 0.6
 _WARMUP_PRUNES = 0.08
 # One attempt costs about as much as two sweeps. The floor keeps rare crossings possible.
 _FEWEST_SPLIT_MERGES, _MOST_SPLIT_MERGES = 0.05, 1.5
-_SPLIT_MERGES_FOR_PROMISE = 8.0
+_SPLIT_MERGES_FOR_NEARNESS = 8.0
 _MOST_OVERRELAXATION = 0.95
-_OVERRELAXATION_FOR_CHURN = 5.0
-# Promise is counted in whole parts of this, so that its sum does not depend on where a run is cut.
-_PROMISE_UNIT = 1e-6
+_OVERRELAXATION_FOR_LABEL_CHANGES = 5.0
+# Nearness is counted in whole parts of this, so that its sum does not depend on where a run is cut.
+_NEARNESS_UNIT = 1e-6
 
 
 class Moves(NamedTuple):
     """The mean number of split-merge attempts in a sweep, its chance of pruning, and how far atoms overshoot.
 
-    Tests turn off `relabel` to see the split-merge move alone.
+    A conditional that rests on fewer observations than `overrelax_from` is too skewed for overrelaxation to
+    pay. Tests lower that, and turn off `relabel` to see the split-merge move alone.
     """
 
     split_merges: float
     prunes: float = 0.0
     overrelaxation: float = 0.0
     relabel: bool = True
+    overrelax_from: int = 12
 
 
 class Plan(NamedTuple):
@@ -38,47 +40,49 @@ class Plan(NamedTuple):
     moves: Moves
 
 
-class Tally(NamedTuple):
-    """Split-merge attempts and their summed `promise`; label updates, and those that changed a label."""
+class MoveCounts(NamedTuple):
+    """Split-merge attempts with their summed `near_acceptance`, and label updates with those that moved."""
 
     attempts: int = 0
-    promise: int = 0
+    near_acceptance: int = 0
     updates: int = 0
     changes: int = 0
 
 
 @inline
-def promise(log_ratio: float, share: float) -> int:
-    """What an attempt says for making more, given the share of all products in its smaller part.
+def near_acceptance(log_ratio: float, share: float) -> int:
+    """How near an attempt came to acceptance, from 0 to 1 in `_NEARNESS_UNIT`s. `share` is its smaller part.
 
     The cube root lets near misses count, as a short warm-up sees few hits. Parts under a twentieth count
     for little, since label updates move those as well.
     """
     if not log_ratio > -40.0:
         return 0
-    return int(math.exp(min(log_ratio, 0.0) / 3.0) * min(1.0, 20.0 * share) ** 2 / _PROMISE_UNIT)
+    return int(math.exp(min(log_ratio, 0.0) / 3.0) * min(1.0, 20.0 * share) ** 2 / _NEARNESS_UNIT)
 
 
-def next_plan(done: int, tally: Tally, length: Length, most: int) -> Plan:
+def next_plan(done: int, counts: MoveCounts, length: Length, most: int) -> Plan:
     """At most `most` sweeps for a chain that has made `done`. A plan stays within one half of warm-up."""
     for boundary, prunes in ((length.warmup // 2, _WARMUP_PRUNES), (length.warmup, 0.0)):
         if done < boundary:
             sweeps = min(most, boundary - done)
             return Plan(sweeps, sweeps, 1, Moves(_WARMUP_SPLIT_MERGES, prunes))
-    return Plan(most, (length.warmup - done - 1) % length.thin, length.thin, tuned(tally))
+    return Plan(most, (length.warmup - done - 1) % length.thin, length.thin, tuned(counts))
 
 
-def is_tallied(done: int, length: Length) -> bool:
+def is_counted(done: int, length: Length) -> bool:
     """Whether the plan that starts here lies in the second half of warm-up."""
     return length.warmup // 2 <= done < length.warmup
 
 
-def tuned(tally: Tally) -> Moves:
+def tuned(counts: MoveCounts) -> Moves:
     """Split-merge attempts go where they nearly succeed, and overrelaxation where labels are in doubt."""
-    if not tally.attempts:
+    if not counts.attempts:
         return Moves(_WARMUP_SPLIT_MERGES)
-    rate = _SPLIT_MERGES_FOR_PROMISE * _PROMISE_UNIT * tally.promise / tally.attempts
+    rate = _SPLIT_MERGES_FOR_NEARNESS * _NEARNESS_UNIT * counts.near_acceptance / counts.attempts
     return Moves(
         split_merges=min(max(rate, _FEWEST_SPLIT_MERGES), _MOST_SPLIT_MERGES),
-        overrelaxation=min(_OVERRELAXATION_FOR_CHURN * tally.changes / tally.updates, _MOST_OVERRELAXATION),
+        overrelaxation=min(
+            _OVERRELAXATION_FOR_LABEL_CHANGES * counts.changes / counts.updates, _MOST_OVERRELAXATION
+        ),
     )

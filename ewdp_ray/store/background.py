@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from ewdp_ray.tables.threads import Item, Result, in_threads
+from ewdp_ray.common.threads import Item, Result, in_threads
 
 _AHEAD = 6
 

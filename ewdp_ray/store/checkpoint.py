@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from ewdp_ray.sampler.chain import Chain
-from ewdp_ray.sampler.schedule import Length
+from ewdp_ray.sampler.length import Length
 from ewdp_ray.store.archive import Archive, pack
 
 
-class Look(NamedTuple):
+class ConvergenceCheck(NamedTuple):
     """The diagnostics when every chain had made `sweeps` sweeps. `worst` names what mixed worst."""
 
     sweeps: int
@@ -21,11 +21,11 @@ class Look(NamedTuple):
 
 @dataclass
 class Fit:
-    """`chains` holds those that have started, by number. `looks` has one entry for each length judged."""
+    """`chains` holds those that have started, by number. `checks` has one entry for each length judged."""
 
     length: Length
     chains: dict[int, Chain] = field(default_factory=dict)
-    looks: list[Look] = field(default_factory=list)
+    checks: list[ConvergenceCheck] = field(default_factory=list)
 
     def to_bytes(self, key: str) -> bytes:
         """`key` is the digest of the data and settings that the chains belong to."""
@@ -34,7 +34,7 @@ class Fit:
             for number, chain in self.chains.items()
             for name, array in chain.to_arrays().items()
         }
-        return pack({"key": key, "length": self.length, "looks": self.looks}, arrays, {})
+        return pack({"key": key, "length": self.length, "checks": self.checks}, arrays, {})
 
     @classmethod
     def from_bytes(cls, content: bytes, key: str) -> Self | None:
@@ -49,4 +49,6 @@ class Fit:
             number, _, name = path.partition("/")
             arrays.setdefault(int(number), {})[name] = array
         chains = {number: Chain.from_arrays(parts) for number, parts in arrays.items()}
-        return cls(Length(*record["length"]), chains, [Look(*look) for look in record["looks"]])
+        return cls(
+            Length(*record["length"]), chains, [ConvergenceCheck(*check) for check in record["checks"]]
+        )

@@ -10,9 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from ewdp_ray.common.credentials import redact, split_credentials, without_secrets
 from ewdp_ray.errors import InputError
-from ewdp_ray.store.secrets import redact
-from ewdp_ray.tables.uris import split_credentials, without_secrets
 
 Location = str | os.PathLike[str]
 
@@ -99,7 +98,7 @@ class Folder(ABC):
 
     @contextmanager
     def explaining(self, verb: str, name: str) -> Iterator[None]:
-        """Turn the many errors of storage libraries into one that a user can act on."""
+        """PoolAccess the many errors of storage libraries into one that a user can act on."""
         try:
             yield
         except (StorageError, InputError):

@@ -9,18 +9,11 @@ import polars as pl
 
 from ewdp_ray.store.archive import Archive, DamagedError
 from ewdp_ray.store.folder import Folder
-from ewdp_ray.store.names import (
-    CHECKPOINTS,
-    CSV,
-    DRAWS,
-    REPORT,
-    WORKBOOK,
-    category_files,
-    report_files,
-)
+from ewdp_ray.store.manifest import RunInfo
+from ewdp_ray.store.names import CHECKPOINTS, CSV, DRAWS, REPORT, WORKBOOK, category_files, report_files
 
 
-def files_of_format_1(folder: Folder, info: dict[str, Any]) -> set[str]:
+def files_of_format_1(folder: Folder, info: RunInfo) -> set[str]:
     """Those that follow from what the run did record: its tables, its categories and its settings."""
     names = {f"{table}.parquet" for table in info["tables"]}
     # `ewdp report` added these later without a record, so they are known by their content too.
@@ -37,8 +30,8 @@ def files_of_format_1(folder: Folder, info: dict[str, Any]) -> set[str]:
 
 def with_median_oc(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     """The tables with OC, its flags and its words as they are given today. Current tables pass unchanged."""
-    from ewdp_ray.posterior.attributes import hallmarks
-    from ewdp_ray.posterior.describe import describe
+    from ewdp_ray.posterior.competition.describe import describe
+    from ewdp_ray.posterior.partition.attributes import typical_values
 
     tables, categories = dict(tables), tables["categories"]
     if "oc_mean" in categories.columns or "oc_median" not in categories.columns:
@@ -49,7 +42,7 @@ def with_median_oc(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame
             oc="oc_median", oc_mean="oc", omitted=pl.col("oc_median") >= epsilon
         )
     marks = {
-        category: hallmarks({column.name: column.to_numpy() for column in rows})
+        category: typical_values({column.name: column.to_numpy() for column in rows})
         for (category,), rows in tables["attributes"].partition_by("category", as_dict=True).items()
     }
     descriptions = [

@@ -2,17 +2,41 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, Literal, TypedDict, cast
 
+from ewdp_ray.common.credentials import redact_all
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Folder
-from ewdp_ray.store.secrets import redact_all
 
 MANIFEST = "run.json"
 FORMAT_VERSION = 2
 
 
-def read_manifest(folder: Folder) -> dict[str, Any] | None:
+class RunInfo(TypedDict, total=False):
+    """docs/recovery.md explains the keys. They are filled in as a run goes."""
+
+    format_version: int
+    status: Literal["running", "finished"]
+    started: str
+    finished: str
+    analysis: str | None
+    identity: dict[str, Any]
+    config: dict[str, Any]
+    variant: str
+    prior_name: str
+    seed: int
+    input_digest: str
+    understood: dict[str, Any]
+    previous: str | None
+    versions: dict[str, str]
+    tables: list[str]
+    seconds: dict[str, float]
+    workers: dict[str, Any]
+    mlflow_run_id: str | None
+    mlflow: dict[str, str]
+
+
+def read_manifest(folder: Folder) -> RunInfo | None:
     """None if there is none. Raises InputError if it is not one that this release can read."""
     try:
         info = json.loads(folder.read(MANIFEST))
@@ -31,10 +55,10 @@ def read_manifest(folder: Folder) -> dict[str, Any] | None:
             f"{folder.location}/{MANIFEST} is damaged, or was not written by ewdp. "
             "Check the folder's name, or run the analysis again with --overwrite."
         )
-    return info
+    return cast(RunInfo, info)
 
 
-def write_manifest(folder: Folder, info: dict[str, Any]) -> None:
+def write_manifest(folder: Folder, info: RunInfo) -> None:
     content = redact_all({"format_version": FORMAT_VERSION, **info})
     folder.write(MANIFEST, json.dumps(content, indent=2, default=str).encode() + b"\n")
 

@@ -2,28 +2,28 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import polars as pl
 
 from ewdp_ray.store.archive import Archive, DamagedError, pack
 from ewdp_ray.store.folder import Folder
 from ewdp_ray.store.format_1 import with_median_oc
+from ewdp_ray.store.frames import frame_of
 from ewdp_ray.store.names import result_file
 
 if TYPE_CHECKING:
+    from ewdp_ray.posterior.columns import Columns
     from ewdp_ray.posterior.draws import Posterior
-
-Columns = Mapping[str, Any]
 
 
 class CategoryResult(Archive):
     """Holds the file's bytes and unpacks on demand, so it is cheap to send to a worker."""
 
     @classmethod
-    def build(cls, name: str, key: str, posterior: "Posterior", tables: Mapping[str, Columns]) -> Self:
+    def build(cls, name: str, key: str, posterior: "Posterior", tables: Mapping[str, "Columns"]) -> Self:
         """`key` is the digest of all that the result depends on."""
-        frames = {table: _frame(name, columns) for table, columns in tables.items()}
+        frames = {table: frame_of(table, name, columns) for table, columns in tables.items()}
         return cls(pack({"category": name, "key": key}, posterior.to_arrays(), frames))
 
     @property
@@ -42,11 +42,6 @@ class CategoryResult(Archive):
 
     def __reduce__(self) -> tuple[type, tuple[bytes]]:
         return type(self), (self.content,)
-
-
-def _frame(category: str, columns: Columns) -> pl.DataFrame:
-    frame = pl.DataFrame(dict(columns))
-    return frame.insert_column(0, pl.Series("category", [category] * frame.height, pl.String))
 
 
 def stored_result(folder: Folder, category: str, key: str) -> CategoryResult | None:

@@ -4,7 +4,7 @@ import difflib
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import polars as pl
 
@@ -12,9 +12,10 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.store.archive import DamagedError
 from ewdp_ray.store.folder import Folder, Location, StorageError, open_folder
 from ewdp_ray.store.format_1 import with_median_oc
+from ewdp_ray.store.frames import schema_of
 from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.lock import locked
-from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
+from ewdp_ray.store.manifest import FORMAT_VERSION, MANIFEST, RunInfo, read_manifest, write_manifest
 from ewdp_ray.store.names import result_file
 from ewdp_ray.store.result import CategoryResult
 
@@ -28,7 +29,7 @@ class Run:
     `path` is the folder, `info` is its run.json, and `tables` names all that `table` can read.
     """
 
-    def __init__(self, folder: Folder, info: dict[str, Any]) -> None:
+    def __init__(self, folder: Folder, info: RunInfo) -> None:
         self._folder = folder
         self._frames: dict[str, pl.DataFrame] = {}
         self.path = folder.location
@@ -108,10 +109,10 @@ def folder_of(run: Run) -> Folder:
     return run._folder
 
 
-def annotate(run: Run, **entries: Any) -> None:
+def annotate(run: Run, **entries: Unpack[RunInfo]) -> None:
     """Set entries of run.json."""
     with _held(run) as info:
-        run.info = {**info, **entries}
+        run.info = info | entries
         write_manifest(run._folder, run.info)
 
 
@@ -127,7 +128,7 @@ def add_table(run: Run, name: str, table: pl.DataFrame) -> None:
 
 
 @contextmanager
-def _held(run: Run) -> Iterator[dict[str, Any]]:
+def _held(run: Run) -> Iterator[RunInfo]:
     """Lock the folder if this process has not, and give its run.json, which must still be this run's."""
     with locked(run._folder):
         info = read_manifest(run._folder) or run.info
@@ -137,13 +138,14 @@ def _held(run: Run) -> Iterator[dict[str, Any]]:
 
 
 def current(run: Run) -> Run:
-    """A view of the run in which OC means what it does today, for comparing and showing it."""
-    if "oc_mean" in run.categories.columns or not run.products.height:
+    """A view of the run with today's columns and today's meaning of OC, for comparing and showing it."""
+    if run.info["format_version"] == FORMAT_VERSION:
         return run
     view = Run(run._folder, run.info)
-    view._frames = with_median_oc(
-        {name: run.table(name) for name in ("categories", "clusters", "attributes", "warnings")}
-    )
+    names = ("categories", "clusters", "products", "attributes", "warnings")
+    tables = {name: run.table(name) for name in names if name in run.tables}
+    for name, table in (with_median_oc(tables) if run.products.height else tables).items():
+        view._frames[name] = pl.concat([pl.DataFrame(schema=schema_of(name)), table], how="diagonal")
     return view
 
 

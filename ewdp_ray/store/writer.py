@@ -7,7 +7,7 @@ tables, and run.json says "finished".
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any
+from typing import Unpack
 
 import polars as pl
 
@@ -19,7 +19,7 @@ from ewdp_ray.store.checkpoint import Fit
 from ewdp_ray.store.folder import PARTIAL, Folder, StorageError, scratch_folder
 from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.lock import locked
-from ewdp_ray.store.manifest import MANIFEST, read_manifest, write_manifest
+from ewdp_ray.store.manifest import MANIFEST, RunInfo, read_manifest, write_manifest
 from ewdp_ray.store.names import (
     CHECKPOINTS,
     CSV,
@@ -41,9 +41,7 @@ class RunWriter:
     Different threads may handle different categories. Files at the locations in `inputs` are never removed.
     """
 
-    def __init__(
-        self, folder: Folder, info: dict[str, Any], earlier: dict[str, Any], inputs: Collection[str]
-    ) -> None:
+    def __init__(self, folder: Folder, info: RunInfo, earlier: RunInfo, inputs: Collection[str]) -> None:
         self.folder = folder
         self._info = info
         self._earlier = earlier
@@ -55,8 +53,8 @@ class RunWriter:
 
     def begin(self, categories: Collection[str], planned: Collection[str]) -> None:
         """Clear any other analysis away, and mark the folder as holding this one, unfinished."""
-        fresh: dict[str, Any] = {"started": _now(), "mlflow_run_id": None, "tables": []}
-        self._info = {**fresh, **(self._earlier if self._resumes else {}), **self._info}
+        fresh: RunInfo = {"started": _now(), "mlflow_run_id": None, "tables": []}
+        self._info = (fresh | self._earlier if self._resumes else fresh) | self._info
         self._remove_partial_files()
         if not self._resumes:
             self._clear(planned)
@@ -84,12 +82,18 @@ class RunWriter:
         name = checkpoint_file(category, purpose)
         return Fit.from_bytes(self.folder.read(name), key) if name in self._stored else None
 
-    def finish(self, roster: pl.DataFrame, tables: Mapping[str, pl.DataFrame], **entries: Any) -> Run:
-        """Write the tables: the rows of every done category in `roster`, after any in `tables`."""
+    def finish(
+        self,
+        names: Collection[str],
+        roster: pl.DataFrame,
+        tables: Mapping[str, pl.DataFrame],
+        entries: RunInfo,
+    ) -> Run:
+        """Write the named tables: the rows of every done category in `roster`, after any in `tables`."""
         if self._resumes and self._has_new_results:
             self._remove(REPORT, WORKBOOK, PAGES, CSV)
         with scratch_folder() as scratch:
-            assembly = Assembly(roster, tables, scratch)
+            assembly = Assembly(names, roster, tables, scratch)
             for rows in map_ahead(self._tables_of, roster.filter(status="done")["category"]):
                 assembly.add(rows)
             self._inventory.record(f"{name}.parquet" for name in assembly.names)
@@ -97,7 +101,8 @@ class RunWriter:
                 self.folder.write(f"{name}.parquet", assembly.parquet(name))
         if "failed" not in roster["status"]:
             self._remove(CHECKPOINTS)
-        self._write_manifest(status="finished", finished=_now(), tables=assembly.names, **entries)
+        self._info |= entries
+        self._write_manifest(status="finished", finished=_now(), tables=assembly.names)
         return Run(self.folder, read_manifest(self.folder) or {})
 
     def _tables_of(self, category: str) -> dict[str, pl.DataFrame]:
@@ -129,19 +134,14 @@ class RunWriter:
                 if name.startswith(".") and name.endswith(PARTIAL):
                     self.folder.remove(f"{subfolder}/{name}".lstrip("/"))
 
-    def _write_manifest(self, **entries: Any) -> None:
+    def _write_manifest(self, **entries: Unpack[RunInfo]) -> None:
         self._info.update(entries)
         write_manifest(self.folder, self._info)
 
 
 @contextmanager
 def claim(
-    folder: Folder,
-    info: dict[str, Any],
-    planned: Collection[str],
-    inputs: Collection[str],
-    *,
-    overwrite: bool,
+    folder: Folder, info: RunInfo, planned: Collection[str], inputs: Collection[str], *, overwrite: bool
 ) -> Iterator[RunWriter]:
     """Lock a folder for the analysis that `info` describes: "analysis" is a digest of "identity".
 
@@ -149,7 +149,7 @@ def claim(
     Raises InputError if the folder is in use, or holds something that must not be replaced.
     """
 
-    def earlier() -> dict[str, Any]:
+    def earlier() -> RunInfo:
         manifest = _earlier_manifest(folder, info, overwrite)
         _check_clashes(folder, planned, inputs, has_run=bool(manifest), overwrite=overwrite)
         return manifest
@@ -160,7 +160,7 @@ def claim(
         yield RunWriter(folder, info, earlier(), inputs)
 
 
-def _earlier_manifest(folder: Folder, info: dict[str, Any], overwrite: bool) -> dict[str, Any]:
+def _earlier_manifest(folder: Folder, info: RunInfo, overwrite: bool) -> RunInfo:
     """That of an earlier attempt at the analysis, or of a run that may be replaced; else nothing."""
     try:
         earlier = read_manifest(folder) or {}

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ewdp_ray.common.wording import quote, suggestion
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.tables.ledger import MEMBER, Ledger
-from ewdp_ray.tables.wording import quote, suggestion
+from ewdp_ray.tables.vectors.ledger import MEMBER, Ledger
 
 _PRODUCTS_IN_A_PIECE = 100_000
 

@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ewdp_ray.common.threads import in_threads
+from ewdp_ray.common.wording import counted
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.catalogue import Catalogue
-from ewdp_ray.tables.cautions import category_warnings
-from ewdp_ray.tables.intake import Intake
-from ewdp_ray.tables.ledger import Ledger
-from ewdp_ray.tables.long import RELATIVE
-from ewdp_ray.tables.options import ReadOptions
-from ewdp_ray.tables.pairs import DEFAULT_CATEGORY
-from ewdp_ray.tables.pooling import pool
-from ewdp_ray.tables.signs import check_signs
-from ewdp_ray.tables.summary import FEWEST_PRODUCTS, summarise
-from ewdp_ray.tables.suspects import suspect_ids
-from ewdp_ray.tables.tally import KEY, Tally
-from ewdp_ray.tables.threads import in_threads
-from ewdp_ray.tables.wording import counted
+from ewdp_ray.tables.layouts.intake import Intake
+from ewdp_ray.tables.layouts.long import RELATIVE
+from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
+from ewdp_ray.tables.read_options import ReadOptions
+from ewdp_ray.tables.suspect_ids import suspect_ids
+from ewdp_ray.tables.vectors.builder import KEY, VectorBuilder
+from ewdp_ray.tables.vectors.category_counts import FEWEST_PRODUCTS, summarise
+from ewdp_ray.tables.vectors.input_warnings import category_warnings
+from ewdp_ray.tables.vectors.ledger import Ledger
+from ewdp_ray.tables.vectors.pooling import pool
+from ewdp_ray.tables.vectors.signs import check_signs
 
 _WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
 
@@ -55,7 +55,7 @@ def read_catalogue(source: Any, options: ReadOptions | None = None, *, partial: 
 def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
     pairs = intake.pairs
     described = pairs.close()
-    tally = Tally(pairs, options, relative=intake.facts["layout"] == RELATIVE)
+    builder = VectorBuilder(pairs, options, relative=intake.facts["layout"] == RELATIVE)
     used: set[int] = set()
 
     def reduce(block: pl.DataFrame) -> tuple[pl.DataFrame, Floats] | None:
@@ -66,7 +66,7 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
             extra = _described_in(block, described, intake)
             used.update(extra["row"].to_list())
             block = pl.concat([block, extra], how="diagonal")
-        return tally.reduce(block)
+        return builder.reduce(block)
 
     reduced = list(filter(None, in_threads(reduce, pairs.blocks())))
     if not reduced:
@@ -79,7 +79,7 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
             f"{counted(len(unused), 'row')} of the product table matched no product or category of "
             f"{pairs.name}; the first is {pairs.place(unused['row'][0])}.",
         )
-    if repeats := sum(tally.duplicates):
+    if repeats := sum(builder.duplicates):
         intake.note(
             "duplicates", f"{counted(repeats, 'pair')} came again with the same value, and counted once."
         )
@@ -88,7 +88,7 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
         np.concatenate(values),
         dict(zip(options.attributes, pairs.attributes, strict=True)),
     )
-    if 0 < (negative := sum(tally.made_positive)) < (total := ledger.products["positive"].sum()):
+    if 0 < (negative := sum(builder.made_positive)) < (total := ledger.products["positive"].sum()):
         intake.note(
             "signs",
             f"{negative:,} of {total:,} non-zero cross elasticities were negative and the rest positive. "

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from ewdp_ray.common.wording import suggestion
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.simulate import STUDIES, simulate_study, simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.tables import limits
-from ewdp_ray.tables.wording import suggestion
 
 NAMES = (*STUDIES, "catalogue")
 

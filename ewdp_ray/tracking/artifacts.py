@@ -10,7 +10,7 @@ from mlflow import MlflowClient
 from mlflow.entities import RunInfo
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
-from ewdp_ray.tracking.record import Files
+from ewdp_ray.tracking.tracked_run import Files
 
 # A store that is down takes seconds to refuse each of what may be thousands of files.
 # It is given up after this many failures in a row, once they have also taken this long.

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from ewdp_ray.store.secrets import redact
+from ewdp_ray.common.credentials import redact
 from ewdp_ray.tracking.destination import Destination, SchemaError
 
 
@@ -33,14 +33,14 @@ def serve() -> None:
     destination, scratch = pickle.load(sys.stdin.buffer)
     try:
         from ewdp_ray.tracking.connection import connect, prepare
-        from ewdp_ray.tracking.records import record_of
-        from ewdp_ray.tracking.writer import Writer
+        from ewdp_ray.tracking.logger import Logger
+        from ewdp_ray.tracking.translation import record_of
 
         prepare(destination, Path(scratch))
         writer = None
         with suppress(EOFError):
             while subject := pickle.load(sys.stdin.buffer):
-                writer = writer or Writer(*connect(destination, Path(scratch)), Path(scratch), pulse=reply)
+                writer = writer or Logger(*connect(destination, Path(scratch)), Path(scratch), pulse=reply)
                 at_once = 8 if destination.is_server else 1
                 run_id, written, failures = writer.write(record_of(subject), at_once)
                 reply(

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from ewdp_ray.store.secrets import redact
+from ewdp_ray.common.credentials import redact
 
 SQLITE = "sqlite:///"
 DATABASE = "mlflow.db"

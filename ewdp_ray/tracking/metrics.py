@@ -6,32 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from ewdp_ray.tracking.record import Point, as_points
+from ewdp_ray.tracking.tracked_run import Point, as_points
 
 # The UI's plots start with the metric that was logged first.
-_SUMMED = (
-    "clusters",
-    "mean_clusters",
-    "segments",
-    "outliers",
-    "flagged",
-    "hidden",
-    "poor_fit",
-    "products",
-    "excluded",
-)
+_OF_CLUSTERS = ("clusters", "mean_clusters", "segments", "outliers")
+_SUMMED = (*_OF_CLUSTERS, "flagged", "hidden", "poor_fit", "products", "excluded")
 _AVERAGED = ("oc", "ac", "oc_median", "oc_mean", "mean_probability", "heldout")
-OF_CATEGORY = (
-    *_SUMMED,
-    *_AVERAGED,
-    "oc_low",
-    "oc_high",
-    "ac_pvalue",
-    "fit_pvalue",
-    "rhat",
-    "ess",
-    "converged",
-)
+_UNPOOLED = ("oc_low", "oc_high", "ac_pvalue", "fit_pvalue", "rhat", "ess", "converged")
+OF_CATEGORY = (*_SUMMED, *_AVERAGED, *_UNPOOLED)
 
 _ACROSS_ROWS = {
     "backtest": {"coverage": pl.col("coverage").mean(), "mean_quantile": pl.col("mean_quantile").mean()},
@@ -51,13 +33,13 @@ _ACROSS_ROWS = {
 def totals(categories: pl.DataFrame) -> dict[str, Any]:
     """Counts are summed, rates are averaged over products, and diagnostics are the worst."""
     done = categories.filter(status="done")
-    result: dict[str, Any] = {name: done[name].sum() if done.height else 0 for name in _SUMMED}
+    result: dict[str, Any] = {name: done[name].sum() for name in _SUMMED}
     for status in ("done", "skipped", "failed"):
         result[f"status/{status}"] = categories.filter(status=status).height
     result["status/unconverged"] = done.filter(converged=False).height
     result["excluded"] = (categories["excluded"] + categories["products"]).sum() - result["products"]
     if done.height:
-        averaged = [name for name in _AVERAGED if name in done.columns]
+        averaged = [name for name in _AVERAGED if not done[name].has_nulls()]
         result |= {name: (done[name] * done["products"]).sum() / result["products"] for name in averaged}
         result |= {"rhat": done["rhat"].max(), "ess": done["ess"].min(), "converged": done["converged"].all()}
     return result
@@ -72,11 +54,11 @@ def of_tables(tables: Mapping[str, pl.DataFrame]) -> list[Point]:
     return points
 
 
-def _convergence(looks: pl.DataFrame) -> list[Point]:
+def _convergence(checks: pl.DataFrame) -> list[Point]:
     """The worst R-hat and least ESS against a chain's sweeps. A category that has stopped keeps its last."""
     latest: dict[str | None, dict[str, Any]] = {}
     points = []
-    for (sweeps,), rows in sorted(looks.partition_by("sweeps", as_dict=True).items()):
+    for (sweeps,), rows in sorted(checks.partition_by("sweeps", as_dict=True).items()):
         latest |= {row.get("category"): row for row in rows.iter_rows(named=True)}
         worst = {
             name: choose((row[name] for row in latest.values() if _is_number(row[name])), default=None)

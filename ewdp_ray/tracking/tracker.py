@@ -18,12 +18,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from ewdp_ray.common.stages import Stage
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.tracking.destination import OFFLINE, Destination
 
 if TYPE_CHECKING:
     from ewdp_ray.store.run import Run
-    from ewdp_ray.tracking.records import Subject
+    from ewdp_ray.tracking.translation import Loggable
 
 # The child speaks after each run and each file, so only a store that hangs stays silent for this long.
 _SILENCE_SECONDS = 300
@@ -87,7 +88,7 @@ class Tracker:
         """Log finished runs. A store that fails costs a warning, never the analysis."""
         if not self._enabled:
             return
-        self._progress.stage("tracking")
+        self._progress.stage(Stage.tracking)
         failure = []
         try:
             for run in runs:
@@ -114,7 +115,7 @@ class Tracker:
             annotate(run, mlflow_run_id=run_id, mlflow=place)
         return written
 
-    def submit(self, subject: "Subject") -> Receipt:
+    def submit(self, subject: "Loggable") -> Receipt:
         """Log a run or a comparison. Raises TrackingError."""
         self._send(subject)
         reply: dict[str, Any] = {}

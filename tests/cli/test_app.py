@@ -9,7 +9,7 @@ import pytest
 import typer
 
 from ewdp_ray.cli.app import app
-from ewdp_ray.cli.options import configure
+from ewdp_ray.cli.flags import configure
 from ewdp_ray.config.keys import canonical
 from ewdp_ray.config.settings import Config
 from tests.cli.support import ewdp

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import ewdp_ray
-from ewdp_ray.cli.progress import Bars, shown_progress
-from ewdp_ray.tables.wording import plain
+from ewdp_ray.common.wording import plain
+from ewdp_ray.terminal.progress_display import Bars, shown_progress
 from tests.cli.support import AWKWARD, LOCAL, ewdp, products, table
 
 TOO_SHORT = ["--warmup", "5", "--draws", "20", "--thin", "1"]

@@ -5,7 +5,7 @@ import signal
 import sys
 import time
 
-from ewdp_ray.engine import fitting, schedule
+from ewdp_ray.engine.scheduling import category_queue, fitting
 from tests.engine.support import Recorder, analyse, small_table
 
 
@@ -28,7 +28,7 @@ async def write_in_turn(write):
 
 
 if __name__ == "__main__":
-    fitting.off_loop = schedule.off_loop = write_in_turn
+    fitting.off_loop = category_queue.off_loop = write_in_turn
     # A shell ignores Ctrl-C in its background jobs, and they pass that on.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     analyse(small_table(), sys.argv[1], Pausing(), **json.loads(sys.argv[2]))

@@ -5,9 +5,9 @@ from functools import partial
 
 import pytest
 
-from ewdp_ray.engine.errors import EngineError, WorkerLostError
-from ewdp_ray.engine.pool import Pool, Worker
 from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.scheduling.pool import Pool, Worker
+from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
 
 
 class Scripted(Worker):
@@ -25,18 +25,18 @@ class Scripted(Worker):
                 raise WorkerLostError
             return call(), 1.0
 
-    def dismiss(self):
+    def stop(self):
         self.dead = True
 
 
 def pool_of(size, nodes="a"):
     hired = []
 
-    async def hire():
+    async def start():
         hired.append(Scripted(nodes[len(hired) % len(nodes)]))
         return hired[-1]
 
-    return Pool(hire, size, Progress()), hired
+    return Pool(start, size, Progress()), hired
 
 
 async def results(pool, calls, threads=1):
@@ -124,8 +124,8 @@ def test_a_call_that_keeps_killing_its_worker_fails_alone():
 
 
 def test_a_worker_that_cannot_start_stops_the_run():
-    async def hire():
+    async def start():
         raise ModuleNotFoundError("No module named 'ewdp_ray'")
 
     with pytest.raises(EngineError, match="could not start: No module named"):
-        asyncio.run(results(Pool(hire, 2, Progress()), [int] * 3))
+        asyncio.run(results(Pool(start, 2, Progress()), [int] * 3))

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ewdp_ray.engine.children import child_environment
-from ewdp_ray.engine.guard import private_environment
+from ewdp_ray.engine.runtime.children import child_environment
+from ewdp_ray.engine.runtime.guard import private_environment
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.run import load
 from tests.engine.support import Recorder, analyse, assert_same_results, small_table

@@ -12,8 +12,8 @@ import fsspec
 import psutil
 from ray.cluster_utils import Cluster
 
-from ewdp_ray.engine.guard import RESOURCES
-from ewdp_ray.engine.workers import RayWorker
+from ewdp_ray.engine.runtime.guard import RESOURCES
+from ewdp_ray.engine.runtime.workers import RayWorker
 from tests.engine.support import Recorder, analyse, small_table
 
 
@@ -32,12 +32,12 @@ class NodeKiller(Recorder):
             self.killed = True
 
 
-def in_pairs(hire):
+def in_pairs(start):
     """Otherwise the first worker could end this small run before the second node's has started."""
     both_ready = asyncio.Barrier(2)
 
     async def hire_and_wait(*arguments):
-        worker = await hire(*arguments)
+        worker = await start(*arguments)
         await both_ready.wait()
         return worker
 
@@ -45,7 +45,7 @@ def in_pairs(hire):
 
 
 if __name__ == "__main__":
-    RayWorker.hire = in_pairs(RayWorker.hire)
+    RayWorker.start = in_pairs(RayWorker.start)
     quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
     node = {"num_cpus": 1, "resources": RESOURCES}
     head = {**node, "include_dashboard": False, "_system_config": quick_to_notice}

@@ -14,9 +14,9 @@ import yaml
 from packaging.requirements import Requirement
 
 from ewdp_ray.cli.app import app
-from ewdp_ray.cli.options import configure
-from ewdp_ray.engine.guard import RESOURCES, SETTINGS
-from ewdp_ray.pipeline.schedule import resolve
+from ewdp_ray.cli.flags import configure
+from ewdp_ray.engine.runtime.guard import RESOURCES, SETTINGS
+from ewdp_ray.pipeline.dated_folders import resolve
 from ewdp_ray.tracking.destination import OFFLINE
 
 ROOT = Path(__file__).parents[2]

@@ -13,7 +13,7 @@ import yaml
 from polars.testing import assert_frame_equal
 
 import ewdp_ray
-from ewdp_ray.engine.guard import RESOURCES, private_environment
+from ewdp_ray.engine.runtime.guard import RESOURCES, private_environment
 from tests.cli.support import free_port, quick_run, table
 from tests.tracking.support import serving
 

@@ -6,7 +6,7 @@ import pytest
 
 import ewdp_ray
 from ewdp_ray.engine import tasks
-from ewdp_ray.engine.fitting import Fitting
+from ewdp_ray.engine.scheduling.fitting import Fitting
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables.reader import read_catalogue
 from tests.engine.support import (
@@ -54,10 +54,10 @@ def test_the_stages_add_up_to_the_whole_time(run):
 
 
 def test_unconverged_chains_double_until_the_limit_and_are_marked(run):
-    looks = run.table("convergence").filter(category=NAMES[0])
-    assert looks["sweeps", "thin"].rows() == [(60, 1), (100, 2), (180, 4)]
+    checks = run.table("convergence").filter(category=NAMES[0])
+    assert checks["sweeps", "thin"].rows() == [(60, 1), (100, 2), (180, 4)]
     assert run.categories["converged"].to_list() == [False] * 3
-    assert looks["rhat"][-1] == run.categories["rhat"][0]
+    assert checks["rhat"][-1] == run.categories["rhat"][0]
 
 
 def test_chains_stop_once_they_converge(tmp_path):
@@ -105,15 +105,15 @@ def test_a_category_too_small_to_fit_is_skipped_with_its_products_listed(tmp_pat
 
 
 def test_a_failing_category_is_recorded_and_finished_by_the_next_run(tmp_path, monkeypatch, run):
-    conclude = tasks.conclude
+    summarise_category = tasks.summarise_category
 
     def failing(category, *arguments):
         if category.name == NAMES[1]:
             raise ValueError("cannot reach https://me:hunter2@host/")
-        return conclude(category, *arguments)
+        return summarise_category(category, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "conclude", failing)
+        patch.setattr(tasks, "summarise_category", failing)
         broken = analyse(TABLE, tmp_path)
     assert broken.categories["status"].to_list() == ["done", "failed", "done"]
     assert broken.categories["cause"].to_list() == [None, "ValueError: cannot reach https://***@host/", None]

@@ -10,7 +10,7 @@ from ewdp_ray.model.simulate import STUDIES, simulate_study
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior
 from ewdp_ray.posterior.summary import summarise
-from ewdp_ray.sampler.schedule import Sampling
+from ewdp_ray.sampler.length import Sampling
 
 
 def _analyse(vectors, prior="vague", attributes=None, **sampling):

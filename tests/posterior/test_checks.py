@@ -4,9 +4,9 @@ import pytest
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior import backtest
-from ewdp_ray.posterior.cautions import of_scale
-from ewdp_ray.posterior.checks import two_sided
+from ewdp_ray.posterior.checks import backtest
+from ewdp_ray.posterior.checks.fit_warnings import of_scale
+from ewdp_ray.posterior.checks.predictive import two_sided
 from ewdp_ray.posterior.summary import summarise
 
 ATOM = [0.5, 1.5, 3.0, 0.4]

@@ -4,7 +4,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from ewdp_ray.posterior.compare import change, match_numbers, partition_distance, score_difference
+from ewdp_ray.posterior.differences import change, match_numbers, partition_distance, score_difference
 
 
 def test_distances_have_their_textbook_values():

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from ewdp_ray.model.distribution import quantile
+from ewdp_ray.model.distribution import PARAMETERS, quantile
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.clusters import mode
-from ewdp_ray.posterior.competition import draw_leading, expected_entries, shapes_of
-from ewdp_ray.posterior.draws import PARAMETERS
-from ewdp_ray.posterior.omitted import next_entry
+from ewdp_ray.posterior.competition.order_statistics import draw_leading, expected_entries, shapes_of
+from ewdp_ray.posterior.competition.product_oc import next_entry
+from ewdp_ray.posterior.competition.profiles import mode
 from tests.model.support import log_cdf
 
 

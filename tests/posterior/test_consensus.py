@@ -6,8 +6,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.posterior.compare import partition_distance
-from ewdp_ray.posterior.consensus import consensus
+from ewdp_ray.posterior.differences import partition_distance
+from ewdp_ray.posterior.partition.consensus import consensus
 
 
 def together(labels):

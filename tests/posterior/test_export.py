@@ -2,8 +2,8 @@ import arviz_stats
 import numpy as np
 import pytest
 
+from ewdp_ray.posterior.checks.heldout import heldout_scores
 from ewdp_ray.posterior.fit import fit
-from ewdp_ray.posterior.heldout import heldout_scores
 
 
 def test_arviz_summarises_a_posterior_and_agrees_on_its_heldout_score(snacks):

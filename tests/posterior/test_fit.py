@@ -9,12 +9,13 @@ import pytest
 from scipy import stats
 
 from ewdp_ray.errors import InputError
+from ewdp_ray.model.distribution import PARAMETERS
 from ewdp_ray.model.likelihood import log_likelihood
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.model.simulate import STUDIES, simulate_study
-from ewdp_ray.posterior.compare import partition_distance
 from ewdp_ray.posterior.diagnostics import diagnose
-from ewdp_ray.posterior.draws import PARAMETERS, Posterior
+from ewdp_ray.posterior.differences import partition_distance
+from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import fit
 
 VECTORS = [[0.1, 0.5, 0.3], [0.98], [0.4, 0.2], [1.05, 0.91], [0.6, 0.3, 0.2, 0.01]]

@@ -5,11 +5,11 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.compare import score_difference
+from ewdp_ray.posterior.checks.heldout import heldout_scores
+from ewdp_ray.posterior.differences import score_difference
 from ewdp_ray.posterior.fit import fit
-from ewdp_ray.posterior.heldout import heldout_scores
-from ewdp_ray.posterior.newcomer import log_prior_predictive
-from ewdp_ray.posterior.predict import predict
+from ewdp_ray.posterior.new_products import predict
+from ewdp_ray.posterior.prior_predictive import log_prior_predictive
 from ewdp_ray.posterior.summary import summarise
 
 

@@ -5,12 +5,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from ewdp_ray.model.distribution import PARAMETERS
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior import pictures, sample
-from ewdp_ray.posterior.compare import Numbering, partition_distance
-from ewdp_ray.posterior.competition import expected_entries
-from ewdp_ray.posterior.consensus import consensus
-from ewdp_ray.posterior.draws import PARAMETERS, Posterior
+from ewdp_ray.posterior import components, picture_data
+from ewdp_ray.posterior.competition.order_statistics import expected_entries
+from ewdp_ray.posterior.differences import Numbering, partition_distance
+from ewdp_ray.posterior.draws import Posterior
+from ewdp_ray.posterior.partition.consensus import consensus
 from ewdp_ray.posterior.summary import TABLES, summarise
 
 ATOMS = [[0.2, 1.5, 4.0, 0.3], [6.0, 11.0, 1.2, 0.02], [1.0, 0.5, 2.0, 0.5]]
@@ -156,22 +157,22 @@ def test_read_only_draws_give_the_same_tables(known):
 
 
 def test_a_large_category_is_summarised_from_evenly_spaced_draws(snacks, monkeypatch):
-    monkeypatch.setattr(sample, "_MOST_CELLS", 1)
-    taken = sample.Sample.of(snacks.posterior)
+    monkeypatch.setattr(components, "_MOST_CELLS", 1)
+    taken = components.Subsample.of(snacks.posterior)
     assert np.bincount(taken.positions // 250).tolist() == [100, 100]
     atoms = snacks.posterior.atoms(7).reshape(-1, 4)[taken.positions]
     np.testing.assert_array_equal(taken.atoms[taken.partitions.components[7]], atoms)
 
 
 def test_the_heatmap_is_in_consensus_order(known):
-    products, together = pictures.co_clustering(known[0], [2] * 6 + [1] * 5)
+    products, together = picture_data.co_clustering(known[0], [2] * 6 + [1] * 5)
     assert (set(products[:5]), set(products[5:])) == (set(range(6, 11)), set(range(6)))
     # Product 5 is the odd one out in its cluster, so it lies at an edge.
     assert 5 in (products[5], products[-1])
     odd = dict(zip(products, together[products.tolist().index(5)], strict=True))
     assert [odd[product] for product in range(11)] == [0.7] * 5 + [1] + [0.2] * 5
-    assert pictures.co_clustering(known[0], [2] * 6 + [1] * 5, most=4)[1].shape == (4, 4)
-    assert {trace.shape for trace in pictures.traces(known[0]).values()} == {(1, 10)}
+    assert picture_data.co_clustering(known[0], [2] * 6 + [1] * 5, most=4)[1].shape == (4, 4)
+    assert {trace.shape for trace in picture_data.traces(known[0]).values()} == {(1, 10)}
 
 
 def test_the_manual_explains_every_table_and_column(snacks):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import ewdp_ray
-from ewdp_ray.report.axis import Axis
-from ewdp_ray.report.gallery import PICTURES
-from ewdp_ray.report.palette import FAINT, INK, colour_of
+from ewdp_ray.report.figures.axis import Axis
+from ewdp_ray.report.figures.gallery import PICTURES
+from ewdp_ray.report.figures.palette import FAINT, INK, colour_of
 
 SVG = "{http://www.w3.org/2000/svg}"
 

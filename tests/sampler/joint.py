@@ -5,7 +5,7 @@ from numpy.random import PCG64, Generator
 
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.sampler.chain import Chain
-from ewdp_ray.sampler.draws import no_draws
+from ewdp_ray.sampler.kept_draws import no_draws
 
 # Tight enough that data and parameters, which Geweke's chain draws in turn, can move each other.
 PRIOR = Prior(alpha=(5, 4), beta=(6, 4), lam=(4, 3), w=(3, 4), nu=(2, 3))

@@ -8,8 +8,8 @@ from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.prior import PRESETS, Prior
 from ewdp_ray.model.simulate import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.sampler.chain import Chain, advance, pose, start_chain
-from ewdp_ray.sampler.schedule import Length, Sampling
+from ewdp_ray.sampler.chain import REVISION, Chain, advance, prepare_problem, start_chain
+from ewdp_ray.sampler.length import Length, Sampling
 from ewdp_ray.sampler.tuning import tuned
 
 VAGUE = PRESETS["vague"]
@@ -58,7 +58,7 @@ def test_seed_category_and_number_each_give_another_stream(change):
 @pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two cores")
 def test_threads_do_not_change_the_draws():
     vectors = simulate_study(STUDIES["snacks"], np.random.default_rng(0), 12_000).vectors
-    assert pose(vectors, VAGUE, threaded=True).data.threaded
+    assert prepare_problem(vectors, VAGUE, threaded=True).data.threaded
     assert same(sample(vectors, Length(6, 4, 1), threads=2), sample(vectors, Length(6, 4, 1)))
 
 
@@ -119,6 +119,15 @@ def test_warm_up_merges_the_duplicates_that_a_dispersed_start_leaves():
 
 def test_moves_are_tuned_in_warm_up_and_not_after():
     short, long = sample(SNACKS, Length(100, 1, 1)), sample(SNACKS, Length(100, 200, 1))
-    assert short.tally == long.tally
-    assert short.tally.updates == 50 * len(SNACKS)
-    assert tuned(short.tally).prunes == 0
+    assert short.counts == long.counts
+    assert short.counts.updates == 50 * len(SNACKS)
+    assert tuned(short.counts).prunes == 0
+
+
+def test_a_change_in_the_draws_comes_with_a_new_revision():
+    """If this fails, raise REVISION and put in the new figures. Rounding alone stays within the tolerance."""
+    vectors = simulate_study(STUDIES["sim1"], np.random.default_rng(1), 60).vectors
+    chains = [sample(data, Length(24, 12, 1), number=k) for k, data in enumerate([SNACKS, SNACKS, vectors])]
+    assert tuned(chains[1].counts).overrelaxation > 0
+    figures = [chain.draws.log_likelihood.mean() + chain.draws.nu.sum() for chain in chains]
+    assert (REVISION, figures) == (3, pytest.approx([595.94549, 645.45613, 1153.81127], abs=1e-4))

@@ -6,12 +6,14 @@ import pytest
 from benchmarks import baseline
 from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.sampler.chain import follow, pose, start_chain
+from ewdp_ray.sampler.chain import prepare_problem, run_plan, start_chain
 from ewdp_ray.sampler.tuning import Moves, Plan
 
 SWEEPS, WARMUP, BATCHES = 120_000, 1_000, 50
 MOVES = {
     "all": Moves(split_merges=0.3, overrelaxation=0.9),
+    # No cluster of these few products is large enough to be overrelaxed by default.
+    "overrelaxed": Moves(split_merges=0.3, overrelaxation=0.9, overrelax_from=1),
     "labels alone": Moves(split_merges=0.0),
     "split-merge alone": Moves(split_merges=1.5, relabel=False),
 }
@@ -33,7 +35,7 @@ def test_the_chain_has_the_exact_posterior(reference, prior, moves):
     vectors, exact = Vectors.from_lists(case["vectors"], case["competitors"]), case[prior]
     chain = start_chain(vectors, PRESETS[prior], seed=0, category=moves, number=1)
     plan = Plan(sweeps=WARMUP + SWEEPS, first_kept=WARMUP, thin=1, moves=MOVES[moves])
-    draws = follow(chain, pose(vectors, PRESETS[prior]), plan).draws
+    draws = run_plan(chain, prepare_problem(vectors, PRESETS[prior]), plan).draws
 
     together = draws.labels[:, :, None] == draws.labels[:, None, :]
     # A chain that hardly moved would have errors wide enough to pass anything.

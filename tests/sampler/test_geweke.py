@@ -6,7 +6,7 @@ import pytest
 from benchmarks.calibration import draw_from_prior
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.simulate import simulate_vectors
-from ewdp_ray.sampler.chain import follow, pose
+from ewdp_ray.sampler.chain import prepare_problem, run_plan
 from ewdp_ray.sampler.tuning import Moves, Plan
 from tests.sampler.joint import PRIOR, chain_at
 
@@ -29,7 +29,9 @@ def test_alternating_sweeps_and_data_keeps_the_prior():
         labels, atoms, nu = draw_from_prior(rng, PRIOR, products)
         chain, seen = chain_at(rng, labels, atoms, nu), []
         for _ in range(steps):
-            chain = follow(chain, pose(simulate_vectors(atoms[labels], COMPETITORS, rng), PRIOR), plan)
+            chain = run_plan(
+                chain, prepare_problem(simulate_vectors(atoms[labels], COMPETITORS, rng), PRIOR), plan
+            )
             labels, atoms = chain.labels, chain.draws.atoms
             seen.append(statistics(labels, atoms, chain.draws.nu[0]))
         means.append(np.mean(seen, axis=0))
@@ -49,7 +51,9 @@ def test_sweeps_from_the_truth_keep_the_joint_distribution(moves):
         labels, atoms, nu = draw_from_prior(rng, PRIOR, 60)
         vectors = simulate_vectors(atoms[labels], COMPETITORS, rng)
         fit = log_likelihoods(vectors, atoms)[labels, np.arange(len(labels))].sum()
-        end = follow(chain_at(rng, labels, atoms, nu), pose(vectors, PRIOR), Plan(15, 14, 1, moves)).draws
+        end = run_plan(
+            chain_at(rng, labels, atoms, nu), prepare_problem(vectors, PRIOR), Plan(15, 14, 1, moves)
+        ).draws
         after = [*statistics(end.labels[0], end.atoms, end.nu[0]), end.log_likelihood[0]]
         differences.append(np.subtract(after, [*statistics(labels, atoms, nu), fit]))
     error = np.std(differences, axis=0) / np.sqrt(len(differences))

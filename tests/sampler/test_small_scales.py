@@ -11,15 +11,14 @@ from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
-from ewdp_ray.sampler.chain import follow, pose, start_chain
+from ewdp_ray.sampler.chain import prepare_problem, run_plan, start_chain
 from ewdp_ray.sampler.tuning import Plan
 from tests.sampler.test_exact_posterior import MOVES, SWEEPS, WARMUP, assert_mean
 
 # The first is held, the second is a close choice, and any group with the third is not held.
 ROWS, COMPETITORS = [[4e-4], [3e-3, 2e-3, 1e-3, 8e-4, 5e-4], [0.9, 0.4]], 6
-# Under the vague prior's heavy tails, split-merge alone waits longer than a batch, which spoils the errors.
 PRIORS = {
-    "retail": PRESETS["retail"],
+    **PRESETS,
     "light tails": ewdp_ray.Prior(alpha=(2, 4), beta=(4, 4), lam=(2, 0.1), nu=(2, 2)),
 }
 PARTITIONS = [[(0, 1, 2)], [(0, 1), (2,)], [(0, 2), (1,)], [(1, 2), (0,)], [(0,), (1,), (2,)]]
@@ -72,8 +71,12 @@ def exact(request):
 @pytest.mark.parametrize("moves", MOVES)
 def test_the_chain_has_the_exact_posterior(exact, moves):
     (prior, together, logs), vectors = exact, Vectors.from_lists(ROWS, COMPETITORS)
+    if (prior, moves) == (PRESETS["vague"], "split-merge alone"):
+        pytest.skip("In these heavy tails it waits longer than a batch, which spoils the standard errors.")
     chain = start_chain(vectors, prior, seed=0, category=moves, number=1)
-    draws = follow(chain, pose(vectors, prior), Plan(WARMUP + SWEEPS, WARMUP, 1, MOVES[moves])).draws
+    draws = run_plan(
+        chain, prepare_problem(vectors, prior), Plan(WARMUP + SWEEPS, WARMUP, 1, MOVES[moves])
+    ).draws
 
     assert assert_mean(draws.labels[:, :, None] == draws.labels[:, None, :], together, 2e-4) < 0.015
     atoms = draws.atoms[(np.cumsum(draws.n_clusters) - draws.n_clusters)[:, None] + draws.labels]

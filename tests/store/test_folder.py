@@ -3,11 +3,11 @@ import sys
 
 import pytest
 
+from ewdp_ray.common.credentials import redact
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import StorageError, open_folder
 from ewdp_ray.store.lock import locked
 from ewdp_ray.store.names import file_stem
-from ewdp_ray.store.secrets import redact
 
 
 @pytest.mark.parametrize("scheme", ["", "file://", "memory://"])

@@ -3,7 +3,7 @@
 import pytest
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.tables.options import ReadOptions
+from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tables.reader import read_catalogue
 
 RAW = "product,competitor,own_elasticity,cross_elasticity\n"

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from ewdp_ray.tables.options import ReadOptions
+from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tables.reader import read_catalogue
 from tests.tables.support import assert_refused, excluded, read, vectors
 

@@ -11,7 +11,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from ewdp_ray.tables import delimited, formats, pairs
+from ewdp_ray.tables.formats import delimited, opening
+from ewdp_ray.tables.layouts import pair_rows
 from ewdp_ray.tables.simulated import simulate_table
 from tests.tables.support import read, vectors
 
@@ -171,8 +172,8 @@ def large():
 
 def test_batches_blocks_and_row_order_change_nothing(large, tmp_path, monkeypatch):
     whole = read(large, attributes=["brand"])
-    monkeypatch.setattr(formats, "BATCH_ROWS", 1500)
-    monkeypatch.setattr(pairs, "_BLOCK_ROWS", 1000)
+    monkeypatch.setattr(opening, "BATCH_ROWS", 1500)
+    monkeypatch.setattr(pair_rows, "_BLOCK_ROWS", 1000)
     monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", 100_000)
     shuffled = large.sample(fraction=1, shuffle=True, seed=1)
     shuffled.write_csv(tmp_path / "shuffled.csv")

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from ewdp_ray.tables import delimited
+from ewdp_ray.tables.formats import delimited
 from tests.tables.support import LONG, RAW, VECTORS, assert_refused, read, vectors, warned
 
 

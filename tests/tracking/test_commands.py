@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ewdp_ray.cli.terminal import say_mlflow
+from ewdp_ray.terminal.console import say_mlflow
 from ewdp_ray.tracking.commands import mlflow_command
 from ewdp_ray.tracking.destination import OFFLINE
 

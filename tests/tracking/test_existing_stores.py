@@ -24,9 +24,9 @@ from ewdp_ray.tracking import artifacts
 from ewdp_ray.tracking.child import explain
 from ewdp_ray.tracking.connection import connect
 from ewdp_ray.tracking.destination import Destination, SchemaError
-from ewdp_ray.tracking.records import record_of
+from ewdp_ray.tracking.logger import Logger
 from ewdp_ray.tracking.tracker import Tracker
-from ewdp_ray.tracking.writer import Writer
+from ewdp_ray.tracking.translation import record_of
 from tests.cli.support import ewdp, table
 from tests.engine.support import Recorder
 
@@ -156,7 +156,7 @@ def test_a_stored_median_replaces_the_mean_that_was_logged(client, released, tmp
     pl.read_parquet(clusters).with_columns(oc_median="oc").write_parquet(clusters)
     stored = categories.filter(status="done").row(0, named=True)
     experiment = client.create_experiment("released", (tmp_path / "artifacts").as_uri())
-    writer, record = Writer(client, experiment, tmp_path, lambda: None), record_of(released)
+    writer, record = Logger(client, experiment, tmp_path, lambda: None), record_of(released)
     as_mean = [replace(child, metrics=[("oc", stored["oc"], 0)]) for child in record.children]
     writer.write(replace(record, children=as_mean), 1)
     writer.write(record, 1)

@@ -12,8 +12,8 @@ from mlflow import MlflowClient
 import ewdp_ray
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.tracking.destination import Destination
-from ewdp_ray.tracking.records import Comparison
 from ewdp_ray.tracking.tracker import Tracker, TrackingError
+from ewdp_ray.tracking.translation import Comparison
 from tests.cli.support import AWKWARD, ewdp, free_port, products, quick_run, table
 
 SHORT = {"warmup": 10, "draws": 20, "max_sweeps": 100}

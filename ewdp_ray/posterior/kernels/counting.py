@@ -19,7 +19,7 @@ def count_components(components: NDArray[np.uint32], products: Ints, counts: Int
 
 @jit
 def count_votes(components: NDArray[np.uint32], choices: Ints, votes: Ints) -> None:
-    """Add to `votes[i, k]` the number of draws in which product i's component chooses k."""
+    """Add to `votes[i, k]` the number of draws in which `choices` maps product i's component to k."""
     for i in range(components.shape[0]):
         for draw in range(components.shape[1]):
             votes[i, np.uint64(choices[components[i, draw]])] += 1

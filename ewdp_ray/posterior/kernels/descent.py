@@ -4,7 +4,7 @@ Both losses are, but for a constant,
 
     penalty * sum_k f(size of cluster k)  -  mean over draws of sum_k sum_c f(products in both k and c)
 
-where c runs over the draw's components, f(n) is n log n for VI, and f(n) is n (n - 1) / 2 for Binder.
+where c runs over the draw's own clusters, f(n) is n log n for VI, and f(n) is n (n - 1) / 2 for Binder.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,8 @@ from ewdp_ray.model.jit import as_int, jit, leaf, summing
 
 # The label of a product that is alone and has no slot in the table.
 LOOSE = -1
-# A cluster is dropped from a product's choices once it cannot win; that is tested after this many draws.
+# A product's gain from a cluster is summed over draws, and abandoned once a bound shows that it cannot be
+# the best. The bound is tested after every so many draws.
 _STRIDE = 32
 # Smaller gains are rounding error, and acting on them could cycle.
 _LEAST_GAIN = 1e-9
@@ -27,7 +28,10 @@ _ZERO, _ONE = as_int(0), as_int(1)
 
 
 class Search(NamedTuple):
-    """`counts` is (slot, component), and `steps[n]` is f(n + 1) - f(n). Slots past `used[0]` are empty."""
+    """A slot holds one cluster of the candidate. Those past `used[0]` are empty.
+
+    `counts[k, c]` is the number of products in both slot k and component c. `steps[n]` is f(n + 1) - f(n).
+    """
 
     components: NDArray[np.uint32]
     f: Floats

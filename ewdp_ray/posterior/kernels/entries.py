@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.model.distribution import LINEAR_TAIL
+from ewdp_ray.model.distribution import ALPHA, BETA, LAM, LINEAR_TAIL, W
 from ewdp_ray.model.jit import jit, leaf, summing
 from ewdp_ray.model.kernel import split_cdf
 from ewdp_ray.model.vecmath import exp, exp_remainder, log, log_with_deficit, reduce_by_log_2
@@ -27,7 +27,12 @@ def expect_entries(atoms: Floats, log_p: Floats, weights: Floats, chances: Float
     x, beta, log_lam = np.empty(len(log_p)), np.empty(len(log_p)), np.empty(len(log_p))
     others = len(chances) - 1
     for c in range(len(atoms)):
-        own_alpha, own_beta, own_log_lam, w = atoms[c, 0], atoms[c, 1], math.log(atoms[c, 2]), atoms[c, 3]
+        own_alpha, own_beta, own_log_lam, w = (
+            atoms[c, ALPHA],
+            atoms[c, BETA],
+            math.log(atoms[c, LAM]),
+            atoms[c, W],
+        )
         for j in range(len(x)):
             x[j], beta[j], log_lam[j] = log_p[j] / own_alpha, own_beta, own_log_lam
         _invert(x, beta, log_lam)
@@ -44,7 +49,7 @@ def expect_entries(atoms: Floats, log_p: Floats, weights: Floats, chances: Float
 
 @jit
 def fill_entries(shapes: Floats, components: Ints, lengths: Ints, competitors: int, x: Floats) -> None:
-    """Turn standard exponentials `x` into the leading entries of one vector for each of `components`.
+    """PoolAccess standard exponentials `x` into the leading entries of one vector for each of `components`.
 
     Rows of `shapes` are (alpha, beta, log lam). By Rényi's representation, -log F of the entries is a
     running sum of exponentials divided by n, n - 1, ...
@@ -54,8 +59,8 @@ def fill_entries(shapes: Floats, components: Ints, lengths: Ints, competitors: i
     for i in range(len(components)):
         shape, g = shapes[components[i]], 0.0
         for rank in range(lengths[i]):
-            g -= x[j] / (shape[0] * (competitors - rank))
-            x[j], beta[j], log_lam[j] = g, shape[1], shape[2]
+            g -= x[j] / (shape[ALPHA] * (competitors - rank))
+            x[j], beta[j], log_lam[j] = g, shape[BETA], shape[LAM]
             j += 1
     _invert(x, beta, log_lam)
 
@@ -78,7 +83,7 @@ def fill_next(
             continue
         for s in range(draws):
             c = components[i, s]
-            alpha[s], beta[s], log_lam[s] = shapes[c, 0], shapes[c, 1], shapes[c, 2]
+            alpha[s], beta[s], log_lam[s] = shapes[c, ALPHA], shapes[c, BETA], shapes[c, LAM]
         _fill_g(log_smallest, beta, log_lam, top)
         if log_threshold < log_smallest:
             _fill_g(log_threshold, beta, log_lam, bar)
@@ -124,7 +129,7 @@ def _fill_g(log_x: float, beta: Floats, log_lam: Floats, g: Floats) -> None:
 
 @leaf
 def _invert(g: Floats, beta: Floats, log_lam: Floats) -> None:
-    """Replace each g by the x that has it."""
+    """Replace each g by its x = (-log(1 - exp(g))) ^ (1 / beta) / lam. Far below 0, u is g itself."""
     for j in range(len(g)):
         power, r = reduce_by_log_2(g[j] if g[j] > LINEAR_TAIL else LINEAR_TAIL)
         excess = r + r * r * exp_remainder(r)
@@ -149,7 +154,8 @@ def _dot(first: Floats, second: Floats) -> float:
 
 @leaf
 def _mean_complement(log_ratios: Floats, power: float, scratch: Floats) -> float:
-    # The sum is taken apart, because leave to reorder it would also undo the rounding inside `exp`.
+    """The mean of 1 - ratio ^ power."""
+    # The sum has a function of its own: `exp` relies on exact rounding, which `summing` would let LLVM undo.
     for s in range(len(log_ratios)):
         scratch[s] = 1.0 - exp(power * log_ratios[s])
     return max(_sum(scratch), 0.0) / len(log_ratios)

@@ -22,6 +22,7 @@ def count_pairs(labels: NDArray[np.int16], together: NDArray[np.int16]) -> None:
 def climb(together: NDArray[np.int16], price: float, labels: Ints) -> float:
     """Move one product at a time, in place, to raise the sum over joined pairs of `together` - `price`.
 
+    `ties[k, i]` is the sum of `together` between product i and the members of cluster k.
     Labels are below the number of products. Return the sum reached.
     """
     products = len(labels)

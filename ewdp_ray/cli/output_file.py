@@ -1,0 +1,51 @@
+"""Writing a command's table to the file that `--out` names."""
+
+import io
+from pathlib import PurePosixPath
+
+import polars as pl
+
+from ewdp_ray.common.credentials import redact
+from ewdp_ray.errors import InputError
+from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
+from ewdp_ray.store.folder import open_folder
+from ewdp_ray.store.names import WORKBOOK
+from ewdp_ray.store.run import is_finished, load
+
+
+class Export:
+    """Checks the name before any work is done. `spare` is an input, which must not be replaced."""
+
+    def __init__(self, location: str, spare: str | None = None) -> None:
+        parent, name = _split(location)
+        self._folder, self._name = open_folder(parent), PurePosixPath(name)
+        self._kind = self._name.suffix.lower()
+        if self._kind not in (".csv", ".parquet", ".xlsx"):
+            raise InputError(f"--out {redact(location)} should end in .csv, .parquet or .xlsx.")
+        if spare is not None and (open_folder(_split(spare)[0]).location, _split(spare)[1]) == (
+            self._folder.location,
+            name,
+        ):
+            raise InputError(
+                f"--out {redact(location)} is the input, which would be lost. Choose another name."
+            )
+        if is_finished(parent) and name in (WORKBOOK, *(f"{table}.parquet" for table in load(parent).tables)):
+            raise InputError(f"--out {redact(location)} is one of a run's own files. Choose another name.")
+
+    def write(self, table: pl.DataFrame, addition: str = "") -> str:
+        """Write the table, with `addition` before the name's ending, and say where it went."""
+        name = f"{self._name.stem}{addition}{self._name.suffix}"
+        content = io.BytesIO()
+        if self._kind == ".parquet":
+            table.write_parquet(content)
+        elif self._kind == ".csv":
+            content.write(csv_bytes(table))
+        else:
+            write_workbook({"table": table}, content)
+        self._folder.write(name, content.getvalue())
+        return f"{self._folder.location}/{name}"
+
+
+def _split(location: str) -> tuple[str, str]:
+    parent, slash, name = location.rpartition("/")
+    return parent + slash or ".", name

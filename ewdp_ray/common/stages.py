@@ -1,0 +1,12 @@
+"""The stages of a run, in order. Each is timed in run.json under its name, and announced by its words."""
+
+from enum import Enum
+
+
+class Stage(Enum):
+    reading = "Reading"
+    sampling = "Sampling"
+    summaries = "Summarising"
+    tables = "Writing the tables"
+    report = "Drawing the report"
+    tracking = "Logging to MLflow"

@@ -1,0 +1,32 @@
+"""What decides a category's results, apart from its data."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from ewdp_ray import __version__
+from ewdp_ray.model.prior import Prior
+from ewdp_ray.sampler.chain import REVISION
+from ewdp_ray.sampler.length import Sampling
+from ewdp_ray.store.manifest import FORMAT_VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings:
+    prior: Prior
+    sampling: Sampling
+    epsilon: float
+    loss: Literal["vi", "binder"]
+    penalty: float
+    backtest: bool
+
+    def described(self) -> dict[str, Any]:
+        """Each setting by its name, and the release, in the form that comes back from JSON."""
+        settings = asdict(self)
+        release = [__version__, REVISION, FORMAT_VERSION]
+        return json.loads(json.dumps({**settings.pop("sampling"), **settings, "release": release}))
+
+    def key(self, data: object) -> str:
+        """A digest of these settings, this release and `data`. Equal keys mean equal results."""
+        return hashlib.sha256(json.dumps([self.described(), data], sort_keys=True).encode()).hexdigest()

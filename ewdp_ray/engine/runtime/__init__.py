@@ -1,0 +1,1 @@
+"""The processes: Ray's cluster, the workers, and the compiler."""

@@ -1,0 +1,25 @@
+"""Python processes of our own."""
+
+import os
+import site
+import sys
+from pathlib import Path
+
+
+def module_command(module: str, *arguments: object) -> list[str]:
+    # -P keeps a user's own `random.py` in the current folder from shadowing a library.
+    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+def child_environment() -> dict[str, str]:
+    """Our environment, pinned so that a child finds the same code and caches even under another HOME."""
+    package_parent = str(Path(__file__).resolve().parents[3])
+    inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    installed = package_parent in (*site.getsitepackages(), site.getusersitepackages())
+    search_path = filter(None, inherited if installed else [package_parent, *inherited])
+    return {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(dict.fromkeys(search_path)),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # noqa: PTH111
+    }

@@ -1,0 +1,75 @@
+"""Compiles the numba code once for a machine. Run as a module, it compiles the package that is named.
+
+numba compiles on one core, so each package gets a process of its own, and they work side by side. A lock
+for each package makes any other process that needs it wait, and then load the result.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import filelock
+
+from ewdp_ray.engine.runtime.children import child_environment, module_command
+from ewdp_ray.model.jit import cache_folder, cache_root
+
+PACKAGES = ("sampler", "posterior")
+
+
+def missing_packages() -> list[str]:
+    return [package for package in PACKAGES if not _marker(package).exists()]
+
+
+def compile_missing(announce: Callable[[], None] = lambda: None) -> None:
+    """If a child fails, so will `load`, which raises the error where it can be shown."""
+    if not (missing := missing_packages()):
+        return
+    announce()
+    environment, quiet = child_environment() | cache_setting(), subprocess.DEVNULL
+    with ExitStack() as stack:
+        children = []
+        for package in missing:
+            child = subprocess.Popen(
+                module_command(__name__, package), env=environment, stdout=quiet, stderr=quiet
+            )
+            children.append(stack.enter_context(child))
+            # If the wait is interrupted, the functions compiled so far stay in the cache.
+            stack.callback(child.kill)
+        for child in children:
+            child.wait()
+
+
+def cache_setting() -> dict[str, str]:
+    """The variable that gives another process on this machine our cache, even if that is a temporary one."""
+    return {"NUMBA_CACHE_DIR": str(cache_root().parent)}
+
+
+def load(package: str) -> None:
+    """Bring a package's machine code into this process, compiling what is not cached."""
+    if package == "sampler":
+        from ewdp_ray.sampler.chain import compile_sampler
+
+        compile_sampler()
+    else:
+        from ewdp_ray.posterior.precompile import compile_summaries
+
+        compile_summaries()
+
+
+def _marker(package: str) -> Path:
+    return cache_folder(package) / "complete"
+
+
+def _compile(package: str) -> None:
+    marker = _marker(package)
+    marker.parent.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(marker.with_suffix(".lock")):
+        if not marker.exists():
+            load(package)
+            marker.touch()
+
+
+if __name__ == "__main__":
+    _compile(sys.argv[1])

@@ -1,0 +1,91 @@
+"""Takes categories through the pool, largest first, a few at a time."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from traceback import format_exception
+
+from ewdp_ray.common.credentials import redact
+from ewdp_ray.engine import tasks
+from ewdp_ray.engine.job import Failure, Job
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.scheduling.fitting import Fitting, PoolAccess, together
+from ewdp_ray.engine.scheduling.pool import Pool
+from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
+from ewdp_ray.posterior.checks import backtest
+from ewdp_ray.posterior.columns import Columns
+from ewdp_ray.store.background import off_loop
+from ewdp_ray.store.folder import StorageError
+
+
+async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> dict[Job, Failure]:
+    """Subsample, summarise and store each job's category. Gives the cause of each that failed."""
+    queue = deque(enumerate(sorted(jobs, key=lambda job: -job.size)))
+    failures: dict[Job, Failure] = {}
+    # A category keeps only one worker busy while it is judged or summarised. With this many open there is
+    # always a call waiting for each worker, and memory depends on the pool's size, not the catalogue's.
+    lanes = math.ceil(1.5 * pool.size) + 3
+    await together(*(_lane(queue, pool, progress, failures) for _ in range(lanes)))
+    return failures
+
+
+async def _lane(
+    queue: deque[tuple[int, Job]], pool: Pool, progress: Progress, failures: dict[Job, Failure]
+) -> None:
+    while queue:
+        priority, job = queue.popleft()
+        try:
+            converged = await _analyse(job, pool, priority, lambda: bool(queue), progress)
+        except (StorageError, EngineError):
+            raise
+        except Exception as error:
+            kind = "" if isinstance(error, WorkerLostError) else f"{type(error).__name__}: "
+            failures[job] = Failure(redact(f"{kind}{error}"), redact("".join(format_exception(error))))
+            progress.warning(f"{job.label!r} failed: {failures[job].cause}")
+            progress.finished(job.label, "failed")
+        else:
+            progress.finished(job.label, "converged" if converged else "unconverged")
+        await asyncio.sleep(0)
+
+
+async def _analyse(
+    job: Job, pool: Pool, priority: int, others_wait: Callable[[], bool], progress: Progress
+) -> bool:
+    """Gives whether the category converged. Its chains are saved if anything stops it."""
+    category, settings = job.category(), job.settings
+    masked = backtest.mask(category.vectors, settings.sampling.seed) if settings.backtest else None
+
+    def moved() -> None:
+        progress.advanced(job.label, sum(one.sweeps for one in fittings), sum(one.target for one in fittings))
+
+    own = Fitting(job, "fit", category.vectors, progress)
+    refit = Fitting(job, "backtest", masked.vectors, progress) if masked and len(masked.products) else None
+    fittings = [own, refit] if refit else [own]
+    try:
+        moved()
+        await together(
+            *(fitting.converge(PoolAccess(pool, priority, others_wait, moved)) for fitting in fittings)
+        )
+        scores: Mapping[str, Columns] = {}
+        if masked:
+            score = partial(tasks.score_backtest, masked, settings, refit.draws if refit else None)
+            scores, _ = await pool.run(score, kind="summaries", priority=priority)
+        summarise = partial(
+            tasks.summarise_category,
+            category,
+            job.key,
+            settings,
+            own.draws,
+            own.fit.checks,
+            job.numbering(),
+            scores,
+        )
+        result, _ = await pool.run(summarise, kind="summaries", priority=priority)
+        await off_loop(partial(job.writer.save_result, job.name, result))
+    except BaseException:
+        for fitting in fittings:
+            fitting.save_if_possible()
+        raise
+    return own.fit.checks[-1].converged

@@ -1,0 +1,172 @@
+"""What changed between two runs, from their tables alone."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ewdp_ray.model.arrays import Ints
+from ewdp_ray.posterior.differences import change, match_numbers, partition_distance
+from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.run import Run, add_table, current
+
+_PRODUCT = ("cluster", "probability", "p_omitted", "omitted")
+_COUNTS = ("came", "went", "moved", "newly_flagged", "no_longer_flagged", "newly_flagged_clusters")
+# A change in these moves the answers though the data stay the same.
+_SETTINGS = (
+    "prior",
+    "epsilon",
+    "loss",
+    "penalty",
+    "seed",
+    "signs",
+    "competitors",
+    "top",
+    "min_own",
+    "dust",
+    "pool",
+)
+
+
+class Changes(NamedTuple):
+    """A row for each category, and one for each product that came, went, moved or changed its flag."""
+
+    categories: pl.DataFrame
+    products: pl.DataFrame
+
+
+def compare_runs(before: Run, after: Run) -> Changes:
+    """A category that failed in either run is not compared: its products have not really come or gone."""
+    before, after = current(before), current(after)
+    old, new = (run.categories.rows_by_key("category", named=True, unique=True) for run in (before, after))
+    failed = [name for rows in (old, new) for name, row in rows.items() if row["status"] == "failed"]
+    products = _with_changes(_side_by_side(before, after).filter(~pl.col("category").is_in(failed)))
+    counts = _counts(products, before, after)
+    rows = []
+    for name in sorted(old.keys() | new.keys()):
+        row = {"category": name, **_totals(old.get(name), new.get(name)), **counts.get(name, {})}
+        rows.append(row | {"change": _verdict(row)})
+    changed = products.filter((pl.col("change") != "stayed") | "newly_flagged" | "no_longer_flagged")
+    listed = _with_reasons(changed, before, after).select(schema_of("product_changes").names())
+    return Changes(pl.DataFrame(rows, schema=schema_of("changes")), listed)
+
+
+def record_changes(previous: Run, run: Run) -> None:
+    """Store the comparison with the run, for its report and for MLflow."""
+    changes = compare_runs(previous, run)
+    add_table(run, "changes", changes.categories)
+    add_table(run, "product_changes", changes.products)
+
+
+def differing_settings(before: Run, after: Run) -> list[str]:
+    """The settings that may explain a change as well as the data could."""
+    old, new = before.info["config"], after.info["config"]
+    return [key for key in _SETTINGS if key in old and key in new and old[key] != new[key]]
+
+
+def _side_by_side(before: Run, after: Run) -> pl.DataFrame:
+    old, new = (
+        run.products.select("category", "product", pl.col(_PRODUCT).name.suffix(suffix))
+        for run, suffix in ((before, "_before"), (after, "_after"))
+    )
+    return old.join(new, on=["category", "product"], how="full", coalesce=True).sort("category", "product")
+
+
+def _numbers(products: pl.DataFrame) -> Iterator[tuple[str, Ints, Ints]]:
+    """Each category with its products' earlier and later clusters, which are 0 where a product is absent."""
+    was, now = (products[f"cluster_{side}"].fill_null(0).to_numpy() for side in ("before", "after"))
+    start = 0
+    for name, size in products.group_by("category", maintain_order=True).len().iter_rows():
+        yield name, was[start : start + size], now[start : start + size]
+        start += size
+
+
+def _matched(was: Ints, now: Ints) -> Ints:
+    """One category's later clusters under the earlier run's numbering."""
+    matched, present = now.copy(), now > 0
+    if (present & (was > 0) & (was != now)).any():
+        matched[present] = match_numbers(now[present], was[present], highest=int(was.max()))
+    # Numbers that were matched when the run was made are kept, or a tie could be broken both ways.
+    return now if np.count_nonzero(matched == was) == np.count_nonzero(now == was) else matched
+
+
+def _with_changes(products: pl.DataFrame) -> pl.DataFrame:
+    matched = np.concatenate(
+        [np.empty(0, np.int64), *(_matched(was, now) for _, was, now in _numbers(products))]
+    )
+    flagged_before, flagged_after = pl.col("omitted_before"), pl.col("omitted_after")
+    return products.with_columns(matched=matched).with_columns(
+        change=pl.when(pl.col("cluster_before").is_null())
+        .then(pl.lit("came"))
+        .when(pl.col("cluster_after").is_null())
+        .then(pl.lit("went"))
+        .when(pl.col("matched") != pl.col("cluster_before"))
+        .then(pl.lit("moved"))
+        .otherwise(pl.lit("stayed")),
+        newly_flagged=flagged_after.fill_null(False) & ~flagged_before.fill_null(False),
+        no_longer_flagged=(flagged_before & ~flagged_after).fill_null(False),
+    )
+
+
+def _counts(products: pl.DataFrame, before: Run, after: Run) -> dict[str, dict[str, Any]]:
+    """For each category: the products and clusters that changed, and the distance between the partitions."""
+    old_flags, new_flags = (run.clusters.filter("omitted")["category", "cluster"] for run in (before, after))
+    fresh_flags = (
+        products.join(
+            new_flags.rename({"cluster": "cluster_after"}), on=["category", "cluster_after"], how="semi"
+        )
+        .join(old_flags.rename({"cluster": "matched"}), on=["category", "matched"], how="anti")
+        .group_by("category")
+        .agg(newly_flagged_clusters=pl.col("matched").n_unique())
+    )
+    sums = products.group_by("category").agg(
+        pl.col("newly_flagged", "no_longer_flagged").sum(),
+        **{kind: (pl.col("change") == kind).sum() for kind in ("came", "went", "moved")},
+    )
+    counts = (
+        sums.join(fresh_flags, on="category", how="left")
+        .fill_null(0)
+        .rows_by_key("category", named=True, unique=True)
+    )
+    for name, was, now in _numbers(products):
+        if (common := (was > 0) & (now > 0)).any():
+            counts[name] |= partition_distance(was[common], now[common])._asdict()
+    return counts
+
+
+def _totals(old: dict[str, Any] | None, new: dict[str, Any] | None) -> dict[str, Any]:
+    sides = {side: row for side, row in (("before", old), ("after", new)) if row is not None}
+    totals = {
+        f"{name}_{side}": row[name]
+        for side, row in sides.items()
+        for name in ("status", "clusters", "oc", "ac")
+    }
+    done = [row for row in sides.values() if row["status"] == "done"]
+    totals["converged"] = all(row["converged"] for row in done) if done else None
+    if len(done) == 2:
+        for name in ("oc", "ac"):
+            first, second = ((row[name], row[f"{name}_low"], row[f"{name}_high"]) for row in done)
+            shift = change(first, second)
+            totals |= {f"{name}_z": float(shift.z), f"{name}_changed": bool(shift.notable)}
+    return totals
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    statuses = {row.get("status_before"), row.get("status_after")}
+    if "status_before" not in row:
+        return "new"
+    if "status_after" not in row:
+        return "gone"
+    if "failed" in statuses:
+        return "not compared"
+    return "changed" if any(row.get(name) for name in (*_COUNTS, "oc_changed", "ac_changed")) else "unchanged"
+
+
+def _with_reasons(products: pl.DataFrame, before: Run, after: Run) -> pl.DataFrame:
+    """A product that came or went may have been in both tables, and excluded from one run."""
+    excluded = pl.concat(
+        run.excluded.select("category", "product", "reason", change=pl.lit(kind))
+        for run, kind in ((before, "came"), (after, "went"))
+    )
+    return products.join(excluded, on=["category", "product", "change"], how="left", maintain_order="left")

@@ -1,0 +1,84 @@
+"""Where a run goes: dated folders, and the last finished one before it."""
+
+import os
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ewdp_ray.common.credentials import redact
+from ewdp_ray.config.jobs import in_ray_job, would_vanish
+from ewdp_ray.config.loading import LATEST
+from ewdp_ray.config.settings import Config
+from ewdp_ray.errors import InputError
+from ewdp_ray.store.folder import open_folder
+from ewdp_ray.tracking.destination import DATABASE, SQLITE
+
+# Each has a fixed width, so that names sort in the order of time.
+_FORMATS = {"{date}": "%Y-%m-%d", "{time}": "%H%M%S"}
+_PATTERNS = {"{date}": r"\d{4}-\d\d-\d\d", "{time}": r"\d{6}"}
+_PLACEHOLDER = re.compile(r"(\{date\}|\{time\})")
+
+
+def resolve(config: Config, now: datetime | None = None) -> Config:
+    """The config with `out` dated (in UTC), and `previous = "latest"` replaced by a folder or by None."""
+    if config.out is None:
+        raise InputError('Say where the results go: --out DIR, or out = "DIR" in the config.')
+    if would_vanish(config.out):
+        raise InputError(
+            f"In a Ray job, {config.out} lies in a temporary folder, and the results would be lost with it. "
+            "Give --out an absolute path on a lasting disk, or a URI such as s3://bucket/runs."
+        )
+    moment = now or datetime.now(UTC)
+    out = _PLACEHOLDER.sub(lambda found: moment.strftime(_FORMATS[found[0]]), config.out)
+    previous = config.previous
+    if previous == LATEST:
+        if "{date}" not in config.out:
+            raise InputError(
+                f"previous is latest, which needs dated folders, but out is {redact(config.out)}. "
+                "Put {date} in it, as in runs/{date}, or name the earlier run's folder."
+            )
+        earlier = (folder for folder in _newest_first(config.out) if folder.rstrip("/") < out.rstrip("/"))
+        previous = next((folder for folder in earlier if _has_finished(folder, config)), None)
+    return config.model_copy(
+        update={"out": out, "previous": previous, "tracking_uri": _lasting_store(config)}
+    )
+
+
+def _lasting_store(config: Config) -> str | None:
+    """In a job the current folder is temporary, so the default database goes beside the runs."""
+    if not (config.tracking and in_ray_job()):
+        return config.tracking_uri
+    uri = config.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
+    out = str(config.out).removeprefix("file://")
+    if not uri and "://" not in out:
+        undated = next(folder for folder in Path(out).parents if not _PLACEHOLDER.search(str(folder)))
+        return f"{SQLITE}{undated / DATABASE}"
+    if not uri or would_vanish(uri.removeprefix(SQLITE)):
+        raise InputError(
+            f"In a Ray job, MLflow's store {uri or DATABASE} lies in a temporary folder, and would be lost. "
+            "Give --tracking-uri a server or an absolute path, or pass --no-tracking."
+        )
+    return uri
+
+
+def _newest_first(template: str) -> Iterator[str]:
+    """The locations that fit the template, as far as its last placeholder."""
+    found = _PLACEHOLDER.search(template)
+    if found is None:
+        yield template
+        return
+    start = template.rfind("/", 0, found.start()) + 1
+    parent, (level, slash, rest) = template[:start], template[start:].partition("/")
+    pattern = "".join(_PATTERNS.get(piece) or re.escape(piece) for piece in _PLACEHOLDER.split(level))
+    for name in reversed(open_folder(parent or ".").names()):
+        if re.fullmatch(pattern, name):
+            yield from _newest_first(parent + name + slash + rest)
+
+
+def _has_finished(folder: str, config: Config) -> bool:
+    """One variant is enough: a prior added since then has nothing to carry over, but the others have."""
+    from ewdp_ray.store.run import is_finished
+
+    inside = (f"{folder}/{variant.name}" for variant in config.variants() if variant.name)
+    return is_finished(folder) or any(map(is_finished, inside))

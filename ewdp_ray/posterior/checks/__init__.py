@@ -1,0 +1,1 @@
+"""Whether the fitted model can be trusted."""

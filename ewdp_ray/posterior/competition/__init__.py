@@ -1,0 +1,1 @@
+"""OC and AC, for products, clusters and categories."""

@@ -1,0 +1,1 @@
+"""The consensus partition, how sure it is, and what its clusters are made of."""

@@ -1,0 +1,105 @@
+"""Frames as the tables of a page, and figures as words."""
+
+import functools
+import html
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import polars as pl
+from markupsafe import Markup
+
+from ewdp_ray.common.wording import plain
+from ewdp_ray.report.figures.palette import colour_of
+from ewdp_ray.schema import TABLES
+
+
+def whole(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def amount(value: float) -> str:
+    """An elasticity, or a sum of them."""
+    if value >= 1e6:
+        return f"{value:.1e}"
+    digits = 0 if value == 0 else 3 - (value >= 0.1) - (value >= 10) - (value >= 100)
+    return "<0.001" if 0 < value < 0.001 else f"{value:,.{digits}f}"
+
+
+def share(value: float) -> str:
+    """Rounding never makes a share look like none or all."""
+    return "<1%" if 0 < value < 0.005 else ">99%" if 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def chance(value: float) -> str:
+    """A simulation cannot show that something is certain."""
+    return share(min(value, 0.999))
+
+
+def span(low: float, high: float) -> str:
+    return f"{amount(low)} to {amount(high)}"
+
+
+def fixed(digits: int) -> Callable[[float], str]:
+    return lambda value: f"{value:,.{digits}f}"
+
+
+@functools.lru_cache(maxsize=256)
+def chip(cluster: int, outlier: bool) -> Markup:
+    return Markup('<i style="background:{}"></i>{}').format(colour_of(cluster, outlier), cluster)
+
+
+def badge(words: str, level: str = "warn") -> Markup:
+    return Markup('<b class="{}">{}</b>').format(level, words)
+
+
+def safe(text: object) -> Markup:
+    """Our own markup as it is; anything else as text."""
+    return Markup(_escaped(text))
+
+
+def _escaped(text: object) -> str:
+    # As a plain string, because making a Markup of every cell takes longer than all the rest.
+    return str(text) if isinstance(text, Markup) else html.escape(plain(text))
+
+
+class PageColumn(NamedTuple):
+    """`show` is given the row's values of `fields`. `kind` is number, name or words, and sets the layout."""
+
+    title: str
+    fields: str
+    show: Callable[..., object] = str
+    kind: str = "number"
+
+
+class Listing(NamedTuple):
+    """The rows' markup. `total` counts the rows that were left out too."""
+
+    columns: Sequence[PageColumn]
+    hints: list[str]
+    rows: list[Markup]
+    total: int
+
+
+def listing(
+    table: str, frame: pl.DataFrame, columns: Sequence[PageColumn], most: int | None = None
+) -> Listing:
+    """Rows of a stored `table`, whose meanings become the hints. A missing first field shows a dash."""
+    defined = TABLES[table].by_name
+    hints = [defined[name].meaning if (name := each.fields.split()[0]) in defined else "" for each in columns]
+    shown = frame if most is None else frame.head(most)
+    cells = []
+    for column in columns:
+        opening = "<td>" if column.kind == "number" else f'<td class="{column.kind}">'
+        rows = zip(*(shown[field].to_list() for field in column.fields.split()), strict=True)
+        cells.append([opening + (_escaped(column.show(*row)) if _known(row[0]) else "-") for row in rows])
+    return Listing(
+        columns,
+        [hint.replace("`", "") for hint in hints],
+        [Markup("".join(row)) for row in zip(*cells, strict=True)],
+        frame.height,
+    )
+
+
+def _known(value: Any) -> bool:
+    return value is not None and not (isinstance(value, float) and math.isnan(value))

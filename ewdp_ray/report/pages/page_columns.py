@@ -1,0 +1,109 @@
+"""The columns of the pages' tables, in the reader's terms."""
+
+from markupsafe import Markup
+
+from ewdp_ray.report.pages.listing import PageColumn, amount, badge, chance, chip, fixed, share, span, whole
+
+_REASONS = {
+    "own_missing": "It has no own elasticity",
+    "own_not_negative": "Its own elasticity is zero or has the wrong sign",
+    "own_too_small": "Its own elasticity is too near zero",
+    "no_competitors": "It lists no competitor",
+    "category_skipped": "Its category has too few usable products",
+    "category_failed": "Its category failed",
+}
+
+
+def reason(code: str) -> str:
+    return _REASONS.get(code, code)
+
+
+def _omitted(oc: float, omitted: bool) -> object:
+    return badge(amount(oc), "flag") if omitted else amount(oc)
+
+
+def _shift(changed: bool, before: float, after: float) -> object:
+    words = f"{amount(before)} → {amount(after)}"
+    return badge(words, "flag") if changed else words
+
+
+def _pair(first: object, second: object) -> Markup:
+    return Markup("{} / {}").format(first, second)
+
+
+PRODUCT = PageColumn("Product", "product", kind="name")
+CLUSTER = PageColumn("Cluster", "cluster outlier", chip)
+WORKLIST = (
+    PageColumn("Stops early", "p_omitted", chance),
+    PageColumn("Number cut off", "hidden", fixed(1)),
+    PageColumn("OC", "oc", amount),
+    PageColumn("OC, 95% range", "oc_low oc_high", span),
+    PageColumn("Listed", "length", whole),
+    PageColumn("Weakest listed", "smallest", amount),
+    PageColumn("AC", "ac", amount),
+)
+MEMBERSHIP = PageColumn("How sure", "probability", chance)
+EXPOSURE = (
+    PageColumn("AC", "ac", amount),
+    PageColumn("Listed", "length", whole),
+    PageColumn("Strongest listed", "largest", amount),
+)
+CATEGORIES = (
+    PageColumn("Flagged", "flagged", whole),
+    PageColumn("Share flagged", "flagged products", lambda flagged, products: share(flagged / products)),
+    PageColumn("OC", "oc omitted", _omitted),
+    PageColumn("AC", "ac", amount),
+    PageColumn("Clusters", "clusters", whole),
+    PageColumn("Products", "products", whole),
+    PageColumn("Excluded", "excluded", whole),
+)
+CLUSTERS = (
+    CLUSTER,
+    PageColumn("What it is", "description", kind="words"),
+    PageColumn("Products", "size", whole),
+    PageColumn("Flagged", "flagged", whole),
+    PageColumn("OC", "oc omitted", _omitted),
+    PageColumn("OC, 95% range", "oc_low oc_high", span),
+    PageColumn("AC", "ac", amount),
+    PageColumn("Typical product", "exemplar", kind="name"),
+)
+PARAMETERS = (
+    CLUSTER,
+    *(
+        PageColumn(name, f"{name} {name}_low {name}_high", "{:.3g} ({:.3g} to {:.3g})".format)
+        for name in ("alpha", "beta", "lam", "w")
+    ),
+    PageColumn("Tail", "tail", kind="name"),
+    PageColumn("Shape", "shape", kind="name"),
+    PageColumn("Cohesion", "cohesion", chance),
+)
+PENALTIES = (
+    PageColumn("Penalty", "penalty", fixed(1)),
+    PageColumn("Segments", "segments", whole),
+    PageColumn("Outlying products", "outliers", whole),
+    PageColumn("Largest cluster", "largest", whole),
+    PageColumn("Agreement", "ari", fixed(2)),
+)
+EXCLUDED = (PRODUCT, PageColumn("Why", "reason", reason, "words"))
+CHANGES = (
+    PageColumn("Change", "change", kind="name"),
+    PageColumn("Came", "came", whole),
+    PageColumn("Went", "went", whole),
+    PageColumn("Moved", "moved", whole),
+    PageColumn("Newly flagged", "newly_flagged", whole),
+    PageColumn("Agreement", "ari", fixed(2)),
+    PageColumn("OC", "oc_changed oc_before oc_after", _shift),
+    PageColumn("AC", "ac_changed ac_before ac_after", _shift),
+)
+NEWLY_FLAGGED = (
+    PageColumn("Chance before", "p_omitted_before", chance),
+    PageColumn("Chance now", "p_omitted_after", chance),
+)
+SENSITIVITY = (
+    PageColumn("Other run", "other", kind="name"),
+    PageColumn("Clusters: this / other", "clusters other_clusters", _pair),
+    PageColumn("In the draws", "mean_clusters other_mean_clusters", "{:.1f} / {:.1f}".format),
+    PageColumn("Agreement", "ari", fixed(2)),
+    PageColumn("Flags agree", "flags_agree", share),
+    PageColumn("Held-out gain", "heldout_gain heldout_gain_se", "{:+.1f} ± {:.1f}".format),
+)

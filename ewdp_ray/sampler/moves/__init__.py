@@ -1,0 +1,1 @@
+"""The updates that a sweep makes, one in each file."""

@@ -1,0 +1,1 @@
+"""From files and frames to a header and batches of cells, whatever they mean."""

@@ -1,0 +1,1 @@
+"""From an elasticity table's cells to rows of product, competitor and value."""

@@ -1,0 +1,78 @@
+"""Which column plays which role."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ewdp_ray.common.wording import fold, listing, quote, suggestion
+from ewdp_ray.errors import InputError
+from ewdp_ray.tables.formats.raw_table import RawTable
+from ewdp_ray.tables.read_options import ROLES, ReadOptions
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """The positions in a table's header of the roles, and of the attributes, that it has."""
+
+    roles: dict[str, int]
+    attributes: dict[str, int]
+
+    @property
+    def positions(self) -> list[int]:
+        """Every column that is in use, once."""
+        return sorted({*self.roles.values(), *self.attributes.values()})
+
+
+def find_columns(table: RawTable, options: ReadOptions, roles: tuple[str, ...] = ROLES) -> ColumnRoles:
+    """Match names whatever their case, spaces or punctuation. `--column` outranks a role's own name."""
+    folded = [fold(name) for name in table.header]
+
+    def position_of(name: str) -> int | None:
+        found = [at for at, other in enumerate(folded) if other == fold(name)]
+        exact = [at for at in found if table.header[at] == name]
+        if len(found) > 1 and not (len(exact) == 1 and name not in ROLES):
+            raise InputError(
+                f"{table.name} has {len(found)} columns that could be {quote(name)}: "
+                f"{listing([table.header[at] for at in found])}. Rename or remove all but one."
+            )
+        return next(iter(exact or found), None)
+
+    chosen: dict[str, int] = {}
+    for role in sorted(roles, key=lambda role: role not in options.columns):
+        position = position_of(options.columns.get(role, role))
+        rival = next((other for other, at in chosen.items() if at == position), None)
+        if rival is not None and role in options.columns:
+            raise InputError(
+                f"--column gives {quote(options.columns[role])} two roles, {rival} and {role}. Keep one."
+            )
+        if position is not None and rival is None:
+            chosen[role] = position
+    attributes = {name: at for name in options.attributes if (at := position_of(name)) is not None}
+    return ColumnRoles(chosen, attributes)
+
+
+def no_such_column(table: RawTable, name: str, fix: str) -> InputError:
+    """The error for a column that is needed and absent."""
+    names = [column for column in table.header if column]
+    unclaimed = [column for column in names if fold(column) not in map(fold, ROLES)]
+    return InputError(
+        f"{table.name} has no column {quote(name)}.{suggestion(name, unclaimed)} {fix} "
+        f"Its columns are {listing(names, 12)}."
+    )
+
+
+def as_text(cells: pl.Series, table: RawTable, position: int) -> pl.Series:
+    """A column of ids or attributes as text. pandas turns whole numbers into floats if one is missing."""
+    if cells.dtype == pl.String:
+        return cells
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None)
+        whole = cells.cast(pl.Int64, strict=False)
+        return whole.cast(pl.String).zip_with((whole == cells).fill_null(False), cells.cast(pl.String))
+    try:
+        return cells.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        raise InputError(
+            f"{table.name}, column {quote(table.header[position])} holds {cells.dtype}, "
+            "where text or whole numbers belong."
+        ) from None

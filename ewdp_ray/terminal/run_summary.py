@@ -1,0 +1,178 @@
+"""What the terminal says of a finished run."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from ewdp_ray.common.warning_kinds import OF_FIT
+from ewdp_ray.common.wording import OC_ASSUMES, counted, plain
+from ewdp_ray.report.pages.listing import chance
+from ewdp_ray.report.worklist import likeliest_omissions
+from ewdp_ray.store.names import REPORT
+from ewdp_ray.store.run import Run, folder_of
+from ewdp_ray.terminal.change_summary import headline
+from ewdp_ray.terminal.console import MOST_ROWS, say, say_mlflow, say_rest, show_table
+
+_MOST_LISTED = 5
+_MOST_CLUSTERS = 12
+
+
+def show_runs(runs: Sequence[Run]) -> None:
+    """The answers, what not to trust, and where the rest is."""
+    for run in runs:
+        say()
+        if run.info["variant"]:
+            say(run.info["variant"], "bold underline")
+        _show_categories(run.categories)
+        if len(runs) == 1 and run.products.height:
+            _show_details(run)
+        _show_doubts(run)
+        if "changes" in run.tables:
+            say(f"Since {plain(run.info['previous'])}: {headline(run.table('changes'))}")
+    if len(runs) > 1:
+        _show_sensitivity(runs)
+    say()
+    if any(run.products.height for run in runs):
+        say("AC: the sum of a product's listed competitors. OC: the predicted next one on its list.", "dim")
+        say(
+            f"Flagged: the list stops early, as the next would reach {runs[0].info['config']['epsilon']:g}.",
+            "dim",
+        )
+        say(OC_ASSUMES, "dim")
+    _show_places(runs)
+
+
+def _state(row: dict[str, Any]) -> tuple[str, str | None]:
+    """The word for a category's outcome, and its style."""
+    if row["status"] != "done":
+        return ("FAILED", "red") if row["status"] == "failed" else ("skipped", "dim")
+    return ("converged", None) if row["converged"] else ("UNCONVERGED", "yellow")
+
+
+def _show_categories(categories: pl.DataFrame) -> None:
+    done = categories.filter(status="done")
+    products, flagged = int(done["products"].sum()), int(done["flagged"].sum())
+    left_out = int((categories["excluded"] + categories["products"]).sum()) - products
+    say(
+        f"Fitted {done.height:,} of {counted(categories.height, 'category')}: "
+        f"{counted(products, 'product')} modelled, {left_out:,} excluded, {flagged:,} flagged.",
+        "bold",
+    )
+    rows = categories.to_dicts()
+    if len(rows) > MOST_ROWS:
+        rows.sort(
+            key=lambda row: (
+                row["status"] != "failed",
+                row["converged"] is not False,
+                -(row.get("flagged") or 0),
+            )
+        )
+    shown = rows[:MOST_ROWS]
+    figures = ("products", "clusters", "flagged", "oc", "ac")
+    show_table(
+        ("Category", "Products", "Clusters", "Flagged", "OC", "AC", "R-hat", "ESS", "Status"),
+        [
+            (
+                row["category"],
+                *map(row.get, figures),
+                _fixed(row["rhat"], 3),
+                _fixed(row["ess"], 0),
+                _state(row)[0],
+            )
+            for row in shown
+        ],
+        styles=[_state(row)[1] for row in shown],
+    )
+    say_rest(len(rows) - len(shown), "categories.parquet")
+
+
+def _fixed(value: float | None, digits: int) -> str | None:
+    return None if value is None or math.isnan(value) else f"{value:,.{digits}f}"
+
+
+def _show_details(run: Run) -> None:
+    """A lone category's clusters, and the top of the worklist."""
+    unconverged = set(run.categories.filter(converged=False)["category"])
+    alone = run.categories.filter(status="done").height == 1
+    if alone:
+        clusters = run.clusters.sort("size", descending=True, maintain_order=True)
+        say()
+        show_table(
+            ("Cluster", "Products", "OC", "AC", "Description"),
+            clusters.head(_MOST_CLUSTERS).select("cluster", "size", "oc", "ac", "description").iter_rows(),
+            title="Clusters (UNCONVERGED)" if unconverged else "Clusters",
+        )
+        say_rest(clusters.height - _MOST_CLUSTERS, "clusters.parquet")
+    worklist = likeliest_omissions(run.products).head(_MOST_LISTED)
+    rows = [
+        (
+            row["product"],
+            row["category"] + (" (UNCONVERGED)" if row["category"] in unconverged else ""),
+            chance(row["p_omitted"]),
+            row["oc"],
+            f"{row['hidden']:.1f}",
+        )
+        for row in worklist.iter_rows(named=True)
+    ]
+    if rows:
+        say()
+        header = ("Product", "Category", "Chance", "OC", "Expected number")
+        show_table(header, rows, title="Lists that stop earliest")
+
+
+def _show_doubts(run: Run) -> None:
+    categories = run.categories
+    failed = categories.filter(status="failed").select("category", pl.format("failed: {}", "cause"))
+    groups = [(failed, "red")]
+    warnings = run.table("warnings").filter(pl.col("kind").is_in(OF_FIT.keys() - {"backtest"}))
+    groups += [(rows["category", "message"], "yellow") for rows in warnings.partition_by("kind")]
+    if "backtest" in run.tables:
+        groups.append(
+            (run.table("backtest").select("category", pl.format("backtest: {}", "message")), "cyan")
+        )
+    for rows, style in groups:
+        if rows.height:
+            say()
+        for category, message in rows.head(3).iter_rows():
+            say(f"{plain(category)}: {plain(message)}", style)
+        say_rest(rows.height - 3, "the report")
+    if failed.height:
+        say("failures.parquet has the tracebacks.", "dim")
+
+
+def _show_sensitivity(runs: Sequence[Run]) -> None:
+    order = {run.info["variant"]: position for position, run in enumerate(runs)}
+    pairs = pl.concat(run.table("sensitivity") for run in runs).to_dicts()
+    pairs = sorted(
+        (row for row in pairs if order[row["variant"]] < order[row["other"]]), key=lambda row: row["ari"]
+    )
+    rows = [
+        (
+            row["category"] + ("" if row["converged"] else " (UNCONVERGED)"),
+            f"{row['variant']} / {row['other']}",
+            f"{row['clusters']} / {row['other_clusters']}",
+            f"{row['mean_clusters']:.1f} / {row['other_mean_clusters']:.1f}",
+            f"{row['ari']:.2f}",
+            f"{row['flags_agree']:.1%}",
+            f"{row['heldout_gain']:+.1f} +- {row['heldout_gain_se']:.1f}",
+        )
+        for row in pairs[:MOST_ROWS]
+    ]
+    if rows:
+        say()
+        header = ("Category", "Runs", "Clusters", "In draws", "ARI", "Flags agree", "Held-out gain")
+        show_table(header, rows, title="Agreement between the runs, least first")
+        say_rest(len(pairs) - len(rows), "sensitivity.parquet")
+        say("In draws: the posterior mean, with the small clusters that the consensus absorbs.", "dim")
+        say("ARI is 1 for equal partitions. A positive gain means that the first run predicts better.", "dim")
+
+
+def _show_places(runs: Sequence[Run]) -> None:
+    for run in runs:
+        say(f"Results: {plain(run.path)}")
+        if folder_of(run).exists(REPORT):
+            say(f"Report:  {plain(run.path)}/{REPORT}")
+    if runs[0].info["config"]["tracking"] and (place := runs[0].info.get("mlflow")):
+        say_mlflow(place["uri"], place["experiment_id"])

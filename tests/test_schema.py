@@ -1,0 +1,61 @@
+"""The schema against the docs and the warnings. To renew docs/columns.md: python -m tests.test_schema"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ewdp_ray.common.warning_kinds import CAUTIONS
+from ewdp_ray.schema import TABLES
+from ewdp_ray.store.frames import frame_of, schema_of
+from tests.engine.support import analyse, small_table
+
+DOCS = Path(__file__).parents[1] / "docs"
+OPENING = """# Tables and columns
+
+Each table is a Parquet file in the run's folder, and starts with `category`.
+`ewdp_ray.load(DIR).table(NAME)` reads one. Those marked * are in the workbook too.
+[Reading the results](results.md) explains the ideas.
+
+A *strength* is a relative elasticity: 0.3 is 30% of the product's own. Columns that end in `_low` and
+`_high` bound a 95% interval. A blank or NaN means that a figure does not apply.
+"""
+
+
+def page():
+    lines = [OPENING]
+    for name, table in TABLES.items():
+        lines += [f"## `{name}`\n\nA row for each {table.row}.{' *' * table.sheet}\n"]
+        lines += ["| Column | Meaning |", "|---|---|"]
+        lines += [f"| `{'`, `'.join(column.expanded())}` | {column.meaning} |" for column in table.columns]
+        lines += [""]
+    return "\n".join(lines)
+
+
+def test_the_page_of_columns_is_current():
+    assert (DOCS / "columns.md").read_text(encoding="utf-8") == page()
+
+
+def test_every_caution_is_documented():
+    named = re.findall(r"`(\w+)`", "".join(path.read_text(encoding="utf-8") for path in DOCS.glob("*.md")))
+    assert set(CAUTIONS) <= set(named)
+
+
+def test_a_run_fills_every_column_that_is_defined(tmp_path):
+    table = small_table(1)
+    analyse(table.head(-10), tmp_path / "before")
+    run = analyse(table, tmp_path / "run", backtest=True, attributes="brand", previous=tmp_path / "before")
+    for name in run.tables:
+        assert run.table(name).schema == schema_of(name)
+    for name in ("categories", "clusters", "products", "reading", "backtest", "decay"):
+        assert {column.name for column in run.table(name) if column.is_null().all()} <= {"cause"}
+
+
+def test_a_column_that_is_not_defined_cannot_be_stored():
+    with pytest.raises(KeyError, match="surprise"):
+        frame_of("products", "Dairy", {"surprise": np.ones(1)})
+
+
+if __name__ == "__main__":
+    (DOCS / "columns.md").write_text(page(), encoding="utf-8")
