@@ -72,6 +72,16 @@ READING = _group(
         "Count cross elasticities smaller than X as zero. auto (the default) finds rounding dust such as "
         "1e-16 where it lies far below a category's other entries.",
     ),
+    ignore=(
+        list[str],
+        "--ignore PATTERN",
+        "Terms or columns that are not competitors, such as store_*. Repeatable.",
+    ),
+    by=(
+        str,
+        "--by NAME",
+        "A column, such as store, with a model for each of its values. Ids become 'product @ store'.",
+    ),
     attributes=(list[str], "--attribute NAME", "A product column to profile clusters by. Repeatable."),
     product_table=(str, "--product-table FILE", "A second table, of own elasticities or attributes."),
     pool=(

@@ -65,6 +65,8 @@ class Config(BaseModel):
     attributes: Annotated[tuple[Text, ...], _OneOrMore] = ()
     product_table: Any = None  # From Python it may be a frame.
     pool: dict[Text, tuple[str, ...]] = {}
+    ignore: Annotated[tuple[Text, ...], _OneOrMore] = ()
+    by: Text | None = None
 
     prior: Annotated[tuple[Any, ...], _OneOrMore, Field(min_length=1)] = ("vague",)
     clusters: float | None = None

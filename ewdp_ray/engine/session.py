@@ -62,9 +62,14 @@ class Engine(ExitStack):
         self.usage = Usage(ready - start, time.monotonic() - ready, pool.peak, dict(pool.busy))
         return failures
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Like `map`, on the workers if there have been any. Only a few items are taken ahead."""
-        if self._cluster is None or not self.usage.workers:
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], *, start_workers: bool = False
+    ) -> Iterator[Result]:
+        """Like `map`, on the workers if there have been any, or if asked to start them.
+
+        Only a few items are taken ahead.
+        """
+        if self._cluster is None or not (start_workers or self.usage.workers):
             yield from map(function, items)
             return
         pending: deque[Future[tuple[Result, float]]] = deque()

@@ -39,6 +39,8 @@ class ReadOptions:
     attributes: Sequence[str] = ()
     product_table: Any = None
     pool: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    ignore: Sequence[str] = ()
+    by: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", {_role(role): name for role, name in self.columns.items()})
