@@ -21,7 +21,11 @@ _PRIOR = Caution("prior at odds", "The model's starting assumptions may be shapi
 OF_INPUT = {
     "near_zero_own": Caution(
         "inflated", "Some products barely respond to their own price, which inflates their strengths."
-    )
+    ),
+    "sales": Caution(
+        "sales adjusted", "Some rows of the sales were set aside or repaired, by a stated rule."
+    ),
+    "sales_ids": Caution("not in the sales", "Some products are not in the sales, so could not be tested."),
 }
 # These arise from a fit, and are shown with its answers.
 OF_FIT = {
@@ -32,6 +36,8 @@ OF_FIT = {
     "prior_tail": _PRIOR,
     "scale": _PRIOR,
     "uncertain_partition": Caution("overlapping", "The groups overlap, so their boundaries are rough."),
+    "sales_noise": Caution("mostly noise", "Most competitors estimated from the sales could be chance."),
+    "sales_untested": Caution("many untested", "The sales say too little about many of the products."),
 }
 CAUTIONS = OF_INPUT | OF_FIT
 GRAVEST_FIRST = sorted(

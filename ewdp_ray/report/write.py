@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 from markupsafe import Markup
 
-from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.report.pages.category_page import CategoryPage, PageInputs, draw_category
 from ewdp_ray.report.pages.overview import overview
+from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.report.workbook import guide, shared_tables
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import scratch_folder

@@ -13,9 +13,10 @@ import polars as pl
 from ewdp_ray.common.wording import quote, suggestion
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.tables.vectors.ledger import MEMBER, Ledger
+from ewdp_ray.tables.vectors.ledger import MEMBER, POOLED, Ledger
 
 _PRODUCTS_IN_A_PIECE = 100_000
+_LISTED = {"product": pl.String, "competitor": pl.String, "rank": pl.Int64, "eta": pl.Float64}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,9 @@ class Catalogue:
         self.warnings = warnings
         self.understood = understood
         self.excluded = ledger.excluded.select("category", "product", pl.col("reason").cast(pl.String))
+        self.names_competitors: bool = (
+            understood["layout"] == "matrix" or "competitor" in understood["columns"]
+        )
         self._ledger = ledger
         self._positions = {name: position for position, name in enumerate(summary["category"])}
         self._competitors = summary["competitors"].to_list()
@@ -75,16 +79,72 @@ class Catalogue:
                 eta=self._ledger.values[bounds[0] : bounds[-1]],
             )
 
+    def listed(self, name: str) -> pl.DataFrame:
+        """One category's vectors as rows of `product`, `competitor`, `rank` (1 is the largest) and `eta`.
+
+        Equal entries are in the order of their competitors' ids. A competitor that the table left blank is
+        null, and a table that names none gives no rows.
+        """
+        position = self._position(name)
+        if not self.names_competitors:
+            return pl.DataFrame(schema=_LISTED)
+        products, vectors = self._slice(position)
+        owners = np.repeat(np.arange(len(products)), vectors.lengths)
+        first = int(self._ledger.offsets[self._first_product[position]])
+        competitors = self._ledger.ids.gather(self._ledger.competitors.slice(first, len(owners)))
+        if MEMBER in products.columns:
+            competitors = (products[MEMBER] + POOLED).fill_null("").gather(owners) + competitors
+        ranks = np.arange(len(owners)) - vectors.offsets[owners] + 1
+        columns = (products["product"].gather(owners), competitors, ranks, vectors.values)
+        return pl.DataFrame(dict(zip(_LISTED, columns, strict=True)), _LISTED)
+
+    def terms(self) -> pl.DataFrame:
+        """The terms of every product's regression: `category`, `product` and `competitor`, sorted.
+
+        They are the table's non-zero cross entries, modelled or not, under its own names whatever is pooled.
+        """
+        ledger = self._ledger
+        if ledger.terms is None:
+            raise ValueError("The terms were not kept. Read the table with keep_terms=True.")
+        terms = ledger.terms.sort("category", "product", "competitor")
+        return pl.DataFrame(
+            {
+                "category": ledger.categories.gather(terms["category"]),
+                "product": ledger.ids.gather(terms["product"]),
+                "competitor": ledger.ids.gather(terms["competitor"]),
+            }
+        )
+
+    def members(self) -> pl.DataFrame:
+        """Every product, modelled or excluded, under both of its names.
+
+        `category` and `product` are the table's. `run_category` and `run_product` are those after pooling.
+        """
+        products = self._ledger.products
+        member = pl.col(MEMBER) if MEMBER in products.columns else pl.lit(None, pl.String)
+        return products.select(
+            category=pl.coalesce(member, "category"),
+            product=pl.col("product").str.strip_prefix((member + POOLED).fill_null("")),
+            run_category="category",
+            run_product="product",
+        )
+
+    def vectors_digest_of(self, name: str) -> str:
+        """A SHA-256 of all that a category's draws depend on: its products' ids, their vectors, and n."""
+        products, vectors = self._slice(self._position(name))
+        digest = hashlib.sha256(json.dumps([vectors.competitors, products["product"].to_list()]).encode())
+        digest.update(vectors.offsets.astype("<i8").tobytes())
+        digest.update(vectors.values.astype("<f8").tobytes())
+        return digest.hexdigest()
+
     def digest_of(self, name: str) -> str:
         """A SHA-256 of all that a category's results depend on, whatever the table's order or format."""
         if name not in self._digests:
-            category, position = self.category(name), self._position(name)
+            position = self._position(name)
             excluded = self.excluded[self._first_excluded[position] : self._first_excluded[position + 1]]
-            texts = [name, category.vectors.competitors, category.products, category.attributes]
-            digest = hashlib.sha256(json.dumps([*texts, excluded.rows()], sort_keys=True).encode())
-            digest.update(category.vectors.offsets.astype("<i8").tobytes())
-            digest.update(category.vectors.values.astype("<f8").tobytes())
-            self._digests[name] = digest.hexdigest()
+            parts = [name, self.vectors_digest_of(name), self.category(name).attributes, excluded.rows()]
+            parts.append(self.listed(name)["competitor"].to_list())
+            self._digests[name] = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
         return self._digests[name]
 
     @cached_property

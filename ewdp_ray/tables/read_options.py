@@ -24,6 +24,7 @@ class ReadOptions:
 
     `columns` maps a role to the table's name for it. `product_table` is a second source, with own
     elasticities or attributes. `pool` maps a new category's name to the categories fitted as one under it.
+    `ignore` has patterns of terms that are not competitors, and `by` names a column of stores or regions.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)

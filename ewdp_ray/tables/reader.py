@@ -8,14 +8,13 @@ import polars as pl
 from ewdp_ray.common.threads import in_threads
 from ewdp_ray.common.wording import counted
 from ewdp_ray.errors import InputError
-from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.catalogue import Catalogue
 from ewdp_ray.tables.layouts.intake import Intake
 from ewdp_ray.tables.layouts.long import RELATIVE
 from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
 from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tables.suspect_ids import suspect_ids
-from ewdp_ray.tables.vectors.builder import KEY, VectorBuilder
+from ewdp_ray.tables.vectors.builder import KEY, Reduced, VectorBuilder
 from ewdp_ray.tables.vectors.category_counts import FEWEST_PRODUCTS, summarise
 from ewdp_ray.tables.vectors.input_warnings import category_warnings
 from ewdp_ray.tables.vectors.ledger import Ledger
@@ -25,14 +24,22 @@ from ewdp_ray.tables.vectors.signs import check_signs
 _WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
 
 
-def read_catalogue(source: Any, options: ReadOptions | None = None, *, partial: bool = False) -> Catalogue:
+def read_catalogue(
+    source: Any,
+    options: ReadOptions | None = None,
+    *,
+    partial: bool = False,
+    keep_terms: bool = False,
+    by_optional: bool = False,
+) -> Catalogue:
     """Read a path, folder, glob, URI, or polars or pandas frame. Bad input raises `InputError`.
 
     `partial` is for a few new products of a catalogue that has been fitted: they need not fill every pool.
+    `keep_terms` is for `Catalogue.terms`. With `by_optional`, a table may lack the column of `options.by`.
     """
     options = options or ReadOptions()
-    intake = Intake(source, options)
-    ledger = _ledger(intake, options)
+    intake = Intake(source, options, by_optional=by_optional)
+    ledger = _ledger(intake, options, keep_terms)
     _check_own(ledger, intake, options)
     check_signs(ledger.products, options.signs, intake.pairs.name)
     if options.pool:
@@ -52,13 +59,15 @@ def read_catalogue(source: Any, options: ReadOptions | None = None, *, partial: 
     return Catalogue(ledger, summary, pl.DataFrame(warnings, _WARNINGS, orient="row"), understood)
 
 
-def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
+def _ledger(intake: Intake, options: ReadOptions, keep_terms: bool) -> Ledger:
     pairs = intake.pairs
     described = pairs.close()
-    builder = VectorBuilder(pairs, options, relative=intake.facts["layout"] == RELATIVE)
+    builder = VectorBuilder(
+        pairs, options, relative=intake.facts["layout"] == RELATIVE, keep_terms=keep_terms
+    )
     used: set[int] = set()
 
-    def reduce(block: pl.DataFrame) -> tuple[pl.DataFrame, Floats] | None:
+    def reduce(block: pl.DataFrame) -> Reduced | None:
         block = pairs.ranked(block)
         if block.is_empty():
             return None
@@ -71,9 +80,9 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
     reduced = list(filter(None, in_threads(reduce, pairs.blocks())))
     if not reduced:
         raise InputError(f"{pairs.name} is empty: it has a header and no rows.")
-    products, values = zip(*reduced, strict=True)
-    if described is not None and len(used) < len(described):
-        unused = described.filter(~pl.col("row").is_in(list(used)))
+    products, values, competitors, terms = zip(*reduced, strict=True)
+    if described is not None and len(used) < described["row"].n_unique():
+        unused = described.filter(~pl.col("row").is_in(list(used))).unique("row").sort("row")
         intake.note(
             "product_table",
             f"{counted(len(unused), 'row')} of the product table matched no product or category of "
@@ -87,6 +96,10 @@ def _ledger(intake: Intake, options: ReadOptions) -> Ledger:
         pl.concat(products),
         np.concatenate(values),
         dict(zip(options.attributes, pairs.attributes, strict=True)),
+        pl.concat(competitors, rechunk=True),
+        pairs.ids.texts,
+        pairs.categories.texts,
+        pl.concat(terms) if keep_terms else None,
     )
     if 0 < (negative := sum(builder.made_positive)) < (total := ledger.products["positive"].sum()):
         intake.note(

@@ -54,7 +54,7 @@ def open_workbook(file: File, options: ReadOptions, *, of_products: bool) -> Raw
 
 
 def _inspect(file: File) -> list[tuple[str, str]]:
-    """ConvergenceCheck in an .xlsx for what the library would not survive, or would not report."""
+    """Look in an .xlsx for what the library would not survive, or would not report."""
     if not zipfile.is_zipfile(file.path):
         return []
     uncalculated = False

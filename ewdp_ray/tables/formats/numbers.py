@@ -65,7 +65,7 @@ class NumberReader:
         def odd_place(at: int) -> str:
             return place(odd[at])
 
-        # ColumnRoles have few distinct odd cells, or many that all have a decimal comma.
+        # Columns have few distinct odd cells, or many that all have a decimal comma.
         given = cells.gather(odd)
         texts = _standard_signs(given)
         with_point, with_comma = texts.str.contains(_WITH_POINT), texts.str.contains(_WITH_COMMA)

@@ -12,6 +12,7 @@ from ewdp_ray.tables.layouts.long import VALUE_ROLES, attribute_column, choose_l
 from ewdp_ray.tables.layouts.matrix import MATRIX, MATRIX_ROLES, matrix_rows
 from ewdp_ray.tables.layouts.pair_rows import Pairs
 from ewdp_ray.tables.layouts.roles import ColumnRoles, find_columns, no_such_column
+from ewdp_ray.tables.layouts.stores import BY, StoresOfProducts, with_stores
 from ewdp_ray.tables.read_options import ReadOptions
 
 _NOTES_OF_A_KIND = 5
@@ -20,11 +21,13 @@ _NOTES_OF_A_KIND = 5
 class Intake:
     """Reads a source, and its product table, into `pairs`. `facts` and `notes` say how."""
 
-    def __init__(self, source: Any, options: ReadOptions) -> None:
+    def __init__(self, source: Any, options: ReadOptions, *, by_optional: bool = False) -> None:
         self.pairs = Pairs(name_of(source), [attribute_column(options, name) for name in options.attributes])
         self.facts: dict[str, Any] = {}
         self.notes: list[tuple[str, str]] = []
         self._options = options
+        self._by_optional = by_optional
+        self._stores = StoresOfProducts()
         self._first: tuple[RawTable, str, set[str]] | None = None
         # The product table is the small one: reading it first lets a wrong name be refused at once.
         self._elsewhere = ColumnRoles({}, {})
@@ -35,6 +38,7 @@ class Intake:
             for count, table in enumerate(tables, 1):
                 self._read(table)
                 self.facts["files"] = count
+        self._add_product_table()
 
     def note(self, kind: str, message: str) -> None:
         """Add a warning about the whole source. A folder of like files could give thousands."""
@@ -72,6 +76,9 @@ class Intake:
             layout, columns = MATRIX, find_columns(table, options, MATRIX_ROLES)
             batches = matrix_rows(table, columns, options, "own_elasticity" in self._elsewhere.roles)
         self._check_like_first(table, layout, columns)
+        if BY in columns.roles:
+            watched = self._stores.watch(batches) if self._described else batches
+            batches = (with_stores(batch, table, table.header[columns.roles[BY]]) for batch in watched)
         self.pairs.add(table.name, batches)
         self._note_unused(table, columns, layout)
         for note in table.notes:
@@ -84,11 +91,17 @@ class Intake:
                 rival = quote(names["competitor"]) if "competitor" in names else "each candidate"
                 orientation = f"the sales of {quote(names['product'])} respond to the price of {rival}"
             self.facts |= {"layout": layout, "orientation": orientation, "columns": names} | table.facts
-            self._add_product_table("category" in columns.roles)
 
-    def _add_product_table(self, by_category: bool) -> None:
+    def _add_product_table(self) -> None:
+        roles = self.facts["columns"]
+        unmatched = [key for key in ("category", BY) if key not in roles]
         for table, batches in self._described:
-            kept = batches if by_category else [batch.drop("category", strict=False) for batch in batches]
+            kept = [batch.drop(unmatched, strict=False) for batch in batches]
+            if BY in roles:
+                kept = [
+                    with_stores(batch, table, roles[BY]) if BY in batch else self._stores.spread(batch)
+                    for batch in kept
+                ]
             self.pairs.add(table.name, kept, of_products=True)
             self.facts["product_table"] = name_of(self._options.product_table)
             for note in table.notes:
@@ -103,6 +116,8 @@ class Intake:
                 if role == "product" and self._elsewhere.roles and "competitor" not in columns.roles:
                     continue
                 raise no_such_column(table, name, f"Correct --column {role}=NAME.")
+        if self._options.by is not None and BY not in columns.roles and not self._by_optional:
+            raise no_such_column(table, self._options.by, "Correct --by, or drop it if there is one model.")
         for name in self._options.attributes:
             if name not in columns.attributes and name not in self._elsewhere.attributes:
                 raise no_such_column(
@@ -141,4 +156,5 @@ def _looks_long(columns: ColumnRoles, options: ReadOptions) -> bool:
     telling = [role for role in (*VALUE_ROLES, "competitor") if role in columns.roles]
     if len(telling) != 1 or "product" in columns.roles or telling[0] in options.columns:
         return bool(telling)
-    return columns.roles[telling[0]] > (columns.roles.get("category") == 0)
+    keys = {columns.roles.get(key) for key in ("category", BY)}
+    return not keys.issuperset(range(columns.roles[telling[0]]))

@@ -10,6 +10,7 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.tables.formats.numbers import NumberReader
 from ewdp_ray.tables.formats.raw_table import RawTable, cell
 from ewdp_ray.tables.layouts.roles import ColumnRoles, as_text, no_such_column
+from ewdp_ray.tables.layouts.stores import BY
 from ewdp_ray.tables.read_options import ReadOptions
 
 VALUE_ROLES = ("cross_elasticity", "elasticity", "eta")
@@ -64,7 +65,7 @@ def choose_long(
 def long_rows(table: RawTable, columns: ColumnRoles, options: ReadOptions) -> Iterator[pl.DataFrame]:
     """Batches for `Pairs.add`. A table with no value column gives rows that only describe products."""
     roles, numbers = columns.roles, NumberReader()
-    texts = {role: at for role, at in roles.items() if role in ("category", "product", "competitor")}
+    texts = {role: at for role, at in roles.items() if role in ("category", "product", "competitor", BY)}
     texts |= {attribute_column(options, name): at for name, at in columns.attributes.items()}
     values = {
         "value" if role in VALUE_ROLES else "own": at for role, at in roles.items() if role not in texts

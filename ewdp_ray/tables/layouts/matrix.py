@@ -17,6 +17,7 @@ from ewdp_ray.tables.layouts.matrix_labels import Match, is_counter, match_label
 from ewdp_ray.tables.layouts.orientation import check_labelled_orientation, looks_transposed
 from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
 from ewdp_ray.tables.layouts.roles import ColumnRoles
+from ewdp_ray.tables.layouts.stores import BY
 from ewdp_ray.tables.read_options import ReadOptions
 
 MATRIX = "matrix"
@@ -29,6 +30,7 @@ class _Block(NamedTuple):
     """One category's matrix: its rows and columns in the grid, and their product ids."""
 
     category: str
+    store: str
     rows: Ints
     columns: Ints
     row_ids: list[str]
@@ -64,11 +66,12 @@ def matrix_rows(
         rowless += sorted(set(competitors) - set(products))
         if looks_transposed(part, products, competitors):
             doubtful.append(block.category)
-        waiting.append(_melted(block.category, part, numbers, products, competitors))
+        store = {BY: pl.lit(block.store)} if BY in columns.roles else {}
+        waiting.append(_melted(block.category, part, numbers, products, competitors).with_columns(**store))
         if facts:
             rows = {"row": grid.cells["row"], **facts}
             described = pl.DataFrame(rows)[block.rows].with_columns(
-                category=pl.lit(block.category), product=pl.Series(block.row_ids)
+                category=pl.lit(block.category), product=pl.Series(block.row_ids), **store
             )
             waiting.append(described.filter(pl.col("product").is_in(products)))
         # A batch has a fixed cost, which a stack of small matrices would pay for each.
@@ -109,9 +112,10 @@ def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
 
 
 def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Floats) -> Iterator[_Block]:
-    stacked = "category" in columns.roles
-    categories = grid.texts(columns.roles["category"]) if stacked else [DEFAULT_CATEGORY] * len(values)
-    if stacked and (heading := grid.table.header[columns.roles["category"]]) in categories:
+    named, stacked = "category" in columns.roles, not columns.roles.keys().isdisjoint(("category", BY))
+    categories = grid.texts(columns.roles["category"]) if named else [DEFAULT_CATEGORY] * len(values)
+    stores = grid.texts(columns.roles[BY]) if BY in columns.roles else [""] * len(values)
+    if named and (heading := grid.table.header[columns.roles["category"]]) in categories:
         raise InputError(
             f"{grid.table.name}, row {grid.cells['row'][categories.index(heading)]:,} is a second header, "
             "with other columns. Stack matrices under one header, or give each a file in a folder "
@@ -120,7 +124,7 @@ def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Float
     labels = None if grid.indexed and match is None else grid.labels
     filled = ~np.isnan(values)
     has_numbers = filled.sum(axis=1) > 0
-    rows_of: dict[str, list[int]] = {}
+    rows_of: dict[tuple[str, str], list[int]] = {}
     for row, category in enumerate(categories):
         label = labels[row] if labels else ""
         if has_numbers[row] and not (category and (label or not labels)):
@@ -130,11 +134,11 @@ def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Float
                 "total."
             )
         if category and (label or not labels):
-            rows_of.setdefault(category, []).append(row)
+            rows_of.setdefault((category, stores[row]), []).append(row)
     every_id = np.array(
         [match.columns[name] for name in grid.headings] if match else grid.headings, dtype=object
     )
-    for category, found in rows_of.items():
+    for (category, store), found in rows_of.items():
         rows = np.array(found)
         used = filled[rows].any(axis=0) if stacked else np.ones(len(every_id), dtype=bool)
         if match and labels:
@@ -142,7 +146,7 @@ def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Float
             # In a stack, a column with no values and no row in a category is padding.
             present = set(row_ids)
             kept = np.flatnonzero(used | np.array([name in present for name in every_id]))
-            yield _Block(category, rows, kept, row_ids, every_id[kept].tolist())
+            yield _Block(category, store, rows, kept, row_ids, every_id[kept].tolist())
             continue
         kept = np.flatnonzero(used)
         if len(kept) < len(rows) <= len(used) and not used[len(rows) :].any():
@@ -152,7 +156,7 @@ def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Float
             shape = f"{counted(len(rows), 'row')} and {counted(len(kept), 'column')}{where}"
             raise not_a_matrix(grid.table, f"it has {shape}, and no row labels that match the columns")
         ids = [labels[row] for row in found] if labels else every_id[kept].tolist()
-        yield _Block(category, rows, kept, ids, ids)
+        yield _Block(category, store, rows, kept, ids, ids)
 
 
 def _melted(

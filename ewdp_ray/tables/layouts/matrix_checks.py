@@ -8,7 +8,7 @@ from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.layouts.orientation import is_misaligned
 from ewdp_ray.tables.suspect_ids import MARGIN
 
-# ColumnRoles of numbers that come beside a matrix, and would pass for competitors that have no row.
+# Columns of numbers that come beside a matrix, and would pass for competitors that have no row.
 _NOT_PRODUCTS = {
     "all", "const", "constant", "id", "intercept", "market", "marketids", "month", "nobs", "outside",
     "outsidegood", "period", "price", "prices", "r2", "revenue", "sales", "share", "shares", "store",

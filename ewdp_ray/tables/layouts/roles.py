@@ -7,6 +7,7 @@ import polars as pl
 from ewdp_ray.common.wording import fold, listing, quote, suggestion
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables.formats.raw_table import RawTable
+from ewdp_ray.tables.layouts.stores import BY
 from ewdp_ray.tables.read_options import ROLES, ReadOptions
 
 
@@ -47,6 +48,9 @@ def find_columns(table: RawTable, options: ReadOptions, roles: tuple[str, ...] =
             )
         if position is not None and rival is None:
             chosen[role] = position
+    # Not a role like the others: its column may be the category too.
+    if options.by is not None and (position := position_of(options.by)) is not None:
+        chosen[BY] = position
     attributes = {name: at for name in options.attributes if (at := position_of(name)) is not None}
     return ColumnRoles(chosen, attributes)
 

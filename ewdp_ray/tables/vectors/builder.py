@@ -1,6 +1,7 @@
 """From rows of pairs to each product's vector, or the reason why it has none."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,15 @@ KEY = (pl.col("category").cast(pl.UInt64) * 2**32 + pl.col("product")).alias("ke
 _VALUE, _OWN = pl.col("value"), pl.col("own")
 
 
+class Reduced(NamedTuple):
+    """A block's part of a `Ledger`."""
+
+    products: pl.DataFrame
+    values: Floats
+    competitors: pl.Series
+    terms: pl.DataFrame | None
+
+
 @dataclass
 class VectorBuilder:
     """Reduces blocks of `pairs`. `relative` says that their values are eta already."""
@@ -27,12 +37,13 @@ class VectorBuilder:
     pairs: Pairs
     options: ReadOptions
     relative: bool
+    keep_terms: bool
     # A count for each block that had any: lists, because blocks are reduced in several threads.
     duplicates: list[int] = field(default_factory=list)
     made_positive: list[int] = field(default_factory=list)
 
-    def reduce(self, block: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
-        """The block's part of a `Ledger`: its products, with ids as text again, and their vectors."""
+    def reduce(self, block: pl.DataFrame) -> Reduced:
+        """The block's products, with ids as text again, and their vectors."""
         absent = {"competitor": pl.UInt32, "own": pl.Float64} | dict.fromkeys(
             self.pairs.attributes, pl.UInt32
         )
@@ -45,11 +56,13 @@ class VectorBuilder:
         block = without_dust(block, self.options.dust)
         block = self._with_standard_signs(block if block["key"].is_sorted() else block.sort("key"))
         products = self._products(block)
-        values = self._vectors(block, products)
+        values, competitors = self._vectors(block, products)
         texts = {"category": self.pairs.categories, "product": self.pairs.ids}
         texts |= dict.fromkeys(self.pairs.attributes, self.pairs.labels)
         named = products.with_columns(d.texts.gather(products[name]).alias(name) for name, d in texts.items())
-        return named, values
+        is_term = pl.col("listed") & (_VALUE != 0) & pl.col("competitor").is_not_null()
+        terms = block.filter(is_term).select("category", "product", "competitor") if self.keep_terms else None
+        return Reduced(named, values, competitors, terms)
 
     def _check_no_totals(self, block: pl.DataFrame) -> None:
         """A total has one row and no competitor. Real products are called "Total" too, but have more."""
@@ -184,8 +197,8 @@ class VectorBuilder:
             "An --attribute must be the same on all of a product's rows."
         )
 
-    def _vectors(self, block: pl.DataFrame, products: pl.DataFrame) -> Floats:
-        entries = block.select("row", "value").filter(block["listed"] & (block["value"] > 0))
+    def _vectors(self, block: pl.DataFrame, products: pl.DataFrame) -> tuple[Floats, pl.Series]:
+        entries = block.select("row", "value", "competitor").filter(block["listed"] & (block["value"] > 0))
         counts = products["positive"].to_numpy().astype(np.int64)
         owners = np.repeat(np.arange(len(products)), counts)
         modelled = products["reason"].is_null().to_numpy()[owners]
@@ -196,7 +209,9 @@ class VectorBuilder:
                 eta = eta / -products["own"].to_numpy()[owners]
             if (beyond := np.flatnonzero(modelled & ((eta == 0) | (eta == np.inf)))).size:
                 raise self._beyond_floats(entries[int(beyond[0])], products[int(owners[beyond[0]])])
-        return largest_of_runs(eta, counts, products["length"].to_numpy().astype(np.int64))
+        competitors, lengths = entries["competitor"], products["length"].to_numpy().astype(np.int64)
+        places = largest_of_runs(eta, competitors.fill_null(2**32 - 1).to_numpy(), counts, lengths)
+        return eta[places], competitors.gather(places)
 
     def _beyond_floats(self, entry: pl.DataFrame, product: pl.DataFrame) -> InputError:
         return InputError(

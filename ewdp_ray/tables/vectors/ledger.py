@@ -11,6 +11,8 @@ from ewdp_ray.model.arrays import Floats, Ints
 REASONS = ("own_missing", "own_not_negative", "own_too_small", "no_competitors")
 # The column of a pooled product's first category. It is null outside pools.
 MEMBER = "member"
+# What stands between that category and the product's id.
+POOLED = " / "
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,19 @@ class Ledger:
     vector's `length`, and counts of the candidates `listed`: `positive`, `zeros`, `blanks` and `complements`.
     `dust` counts those of its zeros that were rounding dust.
     `attributes` maps each attribute's name to its column.
+
+    `competitors` has, for each of `values`, its competitor's position in `ids`, or a null if it has no name.
+    `terms` has every non-zero cross entry, if they were kept, as positions in `categories` and `ids`.
+    Those two are the table's own, sorted, whatever is pooled.
     """
 
     products: pl.DataFrame
     values: Floats
     attributes: dict[str, str]
+    competitors: pl.Series
+    ids: pl.Series
+    categories: pl.Series
+    terms: pl.DataFrame | None
 
     @cached_property
     def modelled(self) -> pl.DataFrame:

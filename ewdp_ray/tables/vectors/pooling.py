@@ -1,15 +1,16 @@
 """Several categories as one, so that clusters can be compared across them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
+import numpy as np
 import polars as pl
 
 from ewdp_ray.common.wording import listing, quote, suggestion, tidy
 from ewdp_ray.errors import InputError
-from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.vectors.ledger import MEMBER, Ledger
+from ewdp_ray.tables.vectors.ledger import MEMBER, POOLED, Ledger
 
 _ATTRIBUTE = "category"
 
@@ -28,15 +29,22 @@ def pool(ledger: Ledger, options: ReadOptions, *, partial: bool) -> Ledger:
     products = ledger.products.with_columns(
         pl.when(pooled).then(category).alias(MEMBER),
         category.replace(pool_of) if pool_of else category,
-        product=pl.when(pooled).then(category + " / " + pl.col("product")).otherwise("product"),
+        product=pl.when(pooled).then(category + POOLED + pl.col("product")).otherwise("product"),
         vector=pl.col("reason").is_null().cum_sum().cast(pl.Int64) - 1,
     ).sort("category", "product")
     twice = products.filter((category == category.shift()) & (pl.col("product") == pl.col("product").shift()))
     if len(twice):
         raise InputError(f"--pool would give two products the id {quote(twice['product'][0])}. Rename one.")
     order = products.filter(pl.col("reason").is_null())["vector"].to_numpy()
-    values = Vectors(ledger.values, ledger.offsets, 0).take(order).values
-    return Ledger(products.drop("vector"), values, ledger.attributes | {_ATTRIBUTE: MEMBER})
+    starts, lengths = ledger.offsets[order], np.diff(ledger.offsets)[order]
+    entries = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    return replace(
+        ledger,
+        products=products.drop("vector"),
+        values=ledger.values[entries],
+        competitors=ledger.competitors.gather(entries),
+        attributes=ledger.attributes | {_ATTRIBUTE: MEMBER},
+    )
 
 
 def _members(pools: Mapping[str, Sequence[str]], categories: list[str], partial: bool) -> dict[str, str]:
