@@ -43,6 +43,12 @@ _COMPETITION = (
     ),
     ("omitted", FLAG, "`oc` reaches `epsilon`: such lists tend to stop early"),
 )
+_MISSING_SHARE = (
+    "missing_share",
+    SHARE,
+    "With sales: the share of its tested products whose model lacks a competitor",
+)
+_PAIR = ("product competitor", TEXT, "The product whose sales respond, and the one whose price changes")
 _AC_PVALUE = ("ac_pvalue", REAL, "Two-sided p-value of AC against data simulated from the fit")
 _BAND = ("observed predicted low high", REAL, "The data's figure, the model's, and the model's 95% range")
 _AGREEMENT = ("vi ari", REAL, "Variation of information (0 if the groupings agree), adjusted Rand index (1)")
@@ -79,6 +85,7 @@ TABLES = {
         ("fit_pvalue", REAL, "The least p-value in `checks`, times their number"),
         ("poor_fit", FLAG, "That is below 0.05: the model does not reproduce the data"),
         ("epsilon", REAL, "The threshold: the strength from which a competitor matters"),
+        _MISSING_SHARE,
         sheet=True,
     ),
     "clusters": Table(
@@ -108,6 +115,7 @@ TABLES = {
         ("flagged", WHOLE, "Members whose own list probably stops early"),
         ("probability", SHARE, "The mean of its members' `probability`"),
         ("exemplar", TEXT, "A typical member"),
+        _MISSING_SHARE,
         sheet=True,
     ),
     "products": Table(
@@ -125,7 +133,81 @@ TABLES = {
         ("omitted", FLAG, "`p_omitted` is a half or more: the list stops early"),
         ("priority", WHOLE, "From 1 in its category: by `p_omitted` in whole percents, `hidden`, then `oc`"),
         ("heldout", REAL, "The log density of its list, given all the others. A low one is a surprise"),
+        ("clout", REAL, "The sum of the strengths with which other products list it"),
         sheet=True,
+    ),
+    "listed": Table(
+        "competitor on a modelled product's list, if the table names competitors",
+        _PAIR,
+        ("rank", WHOLE, "1 is the strongest"),
+        ("eta", REAL, "Its strength: the cross elasticity over the size of the own elasticity"),
+    ),
+    "unlisted": Table(
+        "missing competitor, and each tested product's five likeliest, with sales",
+        _PAIR,
+        ("rank", WHOLE, "1 has the most evidence among those that the product does not list"),
+        ("eta*", REAL, "Its strength, were it added to the product's model"),
+        ("z", REAL, "The evidence, in standard errors. It orders the worklist"),
+        ("q", REAL, "The share of false flags to expect in the category, were this the last one flagged"),
+        ("missing", FLAG, "`q` is within `--fdr`, and `eta` reaches `epsilon`"),
+        ("twins", TEXT, "Products priced in step with the competitor, any of which may be the real one"),
+        sheet=True,
+    ),
+    "tested": Table(
+        "product of the table or of the sales, with sales",
+        _PRODUCT,
+        ("status", TEXT, "`missing` (its model lacks a competitor), `nothing found` or `not tested`"),
+        ("reason", TEXT, "Why it was not tested"),
+        ("weeks", WHOLE, "The weeks in which it sold"),
+        ("missing", WHOLE, "The competitors that its model lacks"),
+        ("detectable", REAL, "The least strength that its sales would show, four times in five"),
+        ("compared untested", WHOLE, "The unlisted products that could be tested for it, and that could not"),
+        (
+            "untestable",
+            TEXT,
+            "Up to ten of the latter, whose prices move with its own or with those it lists",
+        ),
+        sheet=True,
+    ),
+    "sales": Table(
+        "category, with sales",
+        ("products stores weeks", WHOLE, "What its sales hold. With `--by`, a product counts once in each"),
+        ("estimated", WHOLE, "Products in our estimate. It is blank if the table was given"),
+        ("tested with_missing", WHOLE, "Products that were tested, and those that lack a competitor"),
+        (
+            "listed placebo",
+            REAL,
+            "The estimate's mean length of list; and the same with prices shifted in time",
+        ),
+        ("noise", FLAG, "`placebo` is at least half of `listed`: the estimate is mostly noise"),
+        ("penalty", REAL, "The evidence that a competitor needed to be listed, in standard errors"),
+        ("stores_added", FLAG, "Each store sold too little to model, so their sales were added up"),
+        ("missing_weeks", WHOLE, "Weeks within the period in which the category has no row"),
+        ("zero_weeks", WHOLE, "A product's unsold weeks in a store that count as sales of zero"),
+        ("absent_weeks", WHOLE, "Those left out instead: it was not on the shelf, or nothing was recorded"),
+        ("filled_prices", WHOLE, "Prices taken from other stores or from the neighbouring weeks"),
+        (
+            "digest",
+            TEXT,
+            "Stands for the sales, lists and settings. An equal one need not be worked out again",
+        ),
+        sheet=True,
+    ),
+    "evidence": Table(
+        "week of each category's leading finds, with sales",
+        _PAIR,
+        ("week", TEXT, "The week"),
+        (
+            "price sales",
+            REAL,
+            "The competitor's log price and the product's log units, less what its model explains",
+        ),
+    ),
+    "elasticities": Table(
+        "product and candidate, if the table was estimated from the sales",
+        _PAIR,
+        ("own_elasticity", REAL, "The percentage change in its units when its own price rises by 1%"),
+        ("cross_elasticity", REAL, "The same for the competitor's price. 0 means that it is not listed"),
     ),
     "excluded": Table("other product", _PRODUCT, ("reason", TEXT, "Why it is not modelled"), sheet=True),
     "warnings": Table("warning", ("kind message", TEXT, "Its kind, and what to do about it"), sheet=True),
@@ -166,6 +248,11 @@ TABLES = {
         ("ac_before ac_after ac_z", REAL, "The same for AC"),
         ("ac_changed", FLAG, "That change is beyond its 95% margin"),
         ("status_before status_after", TEXT, "Its `status`"),
+        (
+            "newly_missing no_longer_missing",
+            WHOLE,
+            "If both runs had sales: competitors found missing in only the later, or only the earlier",
+        ),
         ("converged", FLAG, "It converged in every run that fitted it"),
         sheet=True,
     ),
@@ -177,6 +264,17 @@ TABLES = {
         ("probability_before probability_after", SHARE, "Its `probability`. A move at about a half is noise"),
         ("p_omitted_before p_omitted_after", SHARE, "Its `p_omitted`"),
         ("reason", TEXT, "Why it was excluded from one run, if it was"),
+        sheet=True,
+    ),
+    "missing_changes": Table(
+        "competitor that only one of two runs with sales finds missing",
+        _PAIR,
+        (
+            "change",
+            TEXT,
+            "`new`; or why it is not missing now: `listed`, `not found` or `not tested`",
+        ),
+        ("eta z", REAL, "As in `unlisted`, from the run that finds it missing"),
         sheet=True,
     ),
     "sensitivity": Table(

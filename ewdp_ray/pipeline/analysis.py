@@ -58,6 +58,9 @@ class Analysis:
         info = self._describe(config, variant)
         wanted = {"backtest": config.backtest, "sensitivity": variant.name}
         wanted |= dict.fromkeys(("changes", "product_changes"), self.previous is not None)
+        wanted |= dict.fromkeys(
+            ("listed", "unlisted", "tested", "sales", "evidence", "elasticities", "missing_changes"), False
+        )
         self._tables = [name for name in TABLES if wanted.get(name, True)]
         self._planned = _planned_files(config, self._tables, catalogue.names)
         inputs = locations_of(config.input) | locations_of(config.product_table)
