@@ -9,13 +9,17 @@ from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from functools import cached_property, partial
+from operator import length_hint
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 from ewdp_ray.common.threads import usable_cores
 from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.runtime.local_workers import LocalWorkers, as_if_sent
 from ewdp_ray.engine.runtime.ray_cluster import RayCluster
-from ewdp_ray.engine.runtime.workers import LocalWorker, RayWorker
+from ewdp_ray.engine.runtime.ray_worker import RayWorker
 from ewdp_ray.engine.scheduling.pool import Pool, Result
+from ewdp_ray.engine.scheduling.supply import Source
+from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
 
 if TYPE_CHECKING:
     from ewdp_ray.engine.job import Failure, Job
@@ -56,55 +60,69 @@ class Engine(ExitStack):
         start = time.monotonic()
         from ewdp_ray.engine.scheduling.category_queue import analyse_all
 
+        if self._cluster is None or self._cluster.is_embedded:
+            from ewdp_ray.engine.runtime.compilation import compile_missing
+
+            compile_missing(self._tell_of_compiling)
         pool = self._pool
+        pool.busy.clear()
         failures = self._wait(self._submit(analyse_all(jobs, pool, self._progress)))
-        ready = max(start, pool.ready or start)
-        self.usage = Usage(ready - start, time.monotonic() - ready, pool.peak, dict(pool.busy))
+        ready = max(start, pool.supply.ready or start)
+        self.usage = Usage(ready - start, time.monotonic() - ready, pool.supply.peak, dict(pool.busy))
         return failures
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], *, start_workers: bool = False
     ) -> Iterator[Result]:
-        """Like `map`, on the workers if there have been any, or if asked to start them.
+        """Like `map`, on the workers if they have sampled, or if asked to start them.
 
-        Only a few items are taken ahead.
+        Only a few items for each worker are taken ahead. On a worker, `function` has one BLAS thread, and
+        a copy of its item whose arrays may be read-only. It must be pure, since it may be called again.
         """
-        if self._cluster is None or not (start_workers or self.usage.workers):
+        if not (start_workers or self.usage.workers):
             yield from map(function, items)
             return
-        pending: deque[Future[tuple[Result, float]]] = deque()
-        for priority, item in enumerate(items):
-            call = self._pool.run(partial(function, item), kind="map", priority=priority)
-            pending.append(self._submit(call))
-            if len(pending) > 4 * self._pool.size:
-                yield self._wait(pending.popleft())[0]
-        while pending:
-            yield self._wait(pending.popleft())[0]
+        pending: deque[Future[Result]] = deque()
+        remaining = iter(items)
+        try:
+            for priority, item in enumerate(remaining):
+                call: Callable[[], Result] = partial(function, item)
+                if self._cluster is None:
+                    call = as_if_sent(call)
+                pending.append(self._submit(_mapped(self._pool, call, priority, length_hint(remaining))))
+                if len(pending) > 4 * self._pool.size:
+                    yield self._wait(pending.popleft())
+            while pending:
+                yield self._wait(pending.popleft())
+        finally:
+            if pending and not self._loop.is_closed():
+                for future in pending:
+                    future.cancel()
+                self._loop.call_soon_threadsafe(self._pool.expect, 0)
 
     @cached_property
     def _pool(self) -> Pool:
-        """Waits for Ray and the compiler. A run with nothing to do never asks for it."""
-        if self._cluster is None:
-            self._compile_here()
-            pool = Pool(partial(LocalWorker.start, self._cores), 1, self._progress)
-        else:
-            environment = self._compile_here() if self._cluster.is_embedded else {}
-            cpus = self._cluster.connect()
-            start = partial(RayWorker.start, environment, self._tell_of_compiling)
-            # Actors beyond a cluster's CPUs wait for more, which is what makes an autoscaler add nodes.
-            pool = Pool(start, self._workers or max(1, cpus), self._progress)
+        """Waits for Ray. A run with nothing to do never asks for it."""
+        pool = Pool(self._source(), self._progress)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="ewdp-engine", daemon=True)
         self._thread.start()
         self.callback(self._stop, pool)
         return pool
 
-    def _compile_here(self) -> dict[str, str]:
-        """Gives the variables that lead workers on this machine to the compiled code."""
-        from ewdp_ray.engine.runtime.compilation import cache_setting, compile_missing
+    def _source(self) -> Source:
+        if self._cluster is not None and not self._cluster.is_embedded:
+            start = partial(RayWorker.start, {}, self._tell_of_compiling)
+            advice = "Check that every node has this release of ewdp-ray, or use --engine local."
+            return Source(start, self._workers, self._cluster.connect(), advice)
+        from ewdp_ray.engine.runtime.compilation import cache_setting
 
-        compile_missing(self._tell_of_compiling)
-        return cache_setting()
+        if self._cluster is None:
+            advice = "To run in this process alone, use --engine local --workers 1."
+            return Source(LocalWorkers(cache_setting()).start, self._cores, advice=advice)
+        self._cluster.connect()
+        start = partial(RayWorker.start, cache_setting(), self._tell_of_compiling)
+        return Source(start, self._cores, advice="To run without Ray, use --engine local.")
 
     def _tell_of_compiling(self) -> None:
         if not self._told_of_compiling:
@@ -140,11 +158,20 @@ class Engine(ExitStack):
         async def stop() -> None:
             await _cancel_others()
             pool.close()
+            await _cancel_others()
 
         self._submit(stop()).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
+
+
+async def _mapped(pool: Pool, call: Callable[[], Result], priority: int, backlog: int) -> Result:
+    pool.expect(backlog)
+    try:
+        return (await pool.run(call, kind="map", priority=priority))[0]
+    except WorkerLostError as error:
+        raise EngineError(f"A task failed: {error}. Try fewer --workers, or larger machines.") from None
 
 
 async def _cancel_others() -> None:

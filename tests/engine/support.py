@@ -11,6 +11,8 @@ from ewdp_ray.tables.simulated import simulate_table
 
 # 4 chains of 40 draws cannot reach the ESS that is asked for, so they lengthen twice and then stop.
 QUICK = {"engine": "local", "tracking": False, "report": False, "warmup": 20, "draws": 40, "max_sweeps": 200}
+# One local worker is a thread of the test's own process, so it sees whatever a test has patched.
+QUICK["workers"] = 1
 
 
 class Recorder(Progress):

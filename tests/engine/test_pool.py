@@ -6,7 +6,9 @@ from functools import partial
 import pytest
 
 from ewdp_ray.engine.progress import Progress
-from ewdp_ray.engine.scheduling.pool import Pool, Worker
+from ewdp_ray.engine.scheduling.pool import Pool
+from ewdp_ray.engine.scheduling.supply import Source
+from ewdp_ray.engine.scheduling.worker import Worker
 from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
 
 
@@ -14,8 +16,12 @@ class Scripted(Worker):
     def __init__(self, node):
         super().__init__()
         self.node = node
-        self.dead = False
+        self.dead = self.has_sampler = False
         self._turn = asyncio.Lock()
+
+    async def load_sampler(self):
+        await self.execute(int)
+        self.has_sampler = True
 
     async def execute(self, call):
         async with self._turn:
@@ -36,7 +42,7 @@ def pool_of(size, nodes="a"):
         hired.append(Scripted(nodes[len(hired) % len(nodes)]))
         return hired[-1]
 
-    return Pool(start, size, Progress()), hired
+    return Pool(Source(start, size), Progress()), hired
 
 
 async def results(pool, calls, threads=1):
@@ -86,11 +92,11 @@ def test_cpus_lent_as_threads_take_no_other_call():
         await results(pool, [int] * 2)
         order = []
         wide = asyncio.ensure_future(results(pool, [lambda threads: order.append(threads)], 2))
-        while not pool.workers[0].calls:
+        while not pool.supply.workers[0].calls:
             await asyncio.sleep(0)
         narrow = asyncio.ensure_future(results(pool, [partial(order.append, "narrow")] * 9))
         while not order:
-            assert [worker.calls for worker in pool.workers] == [1, 1]
+            assert [worker.calls for worker in pool.supply.workers] == [1, 1]
             await asyncio.sleep(0)
         await asyncio.gather(wide, narrow)
         return order
@@ -128,4 +134,4 @@ def test_a_worker_that_cannot_start_stops_the_run():
         raise ModuleNotFoundError("No module named 'ewdp_ray'")
 
     with pytest.raises(EngineError, match="could not start: No module named"):
-        asyncio.run(results(Pool(start, 2, Progress()), [int] * 3))
+        asyncio.run(results(Pool(Source(start, 2), Progress()), [int] * 3))

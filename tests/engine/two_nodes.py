@@ -13,7 +13,7 @@ import psutil
 from ray.cluster_utils import Cluster
 
 from ewdp_ray.engine.runtime.guard import RESOURCES
-from ewdp_ray.engine.runtime.workers import RayWorker
+from ewdp_ray.engine.runtime.ray_worker import RayWorker
 from tests.engine.support import Recorder, analyse, small_table
 
 
@@ -53,7 +53,7 @@ if __name__ == "__main__":
     try:
         second = cluster.add_node(**node)
         progress = NodeKiller(second.all_processes["raylet"][0].process.pid)
-        options = {"engine": "ray", "address": cluster.address, "checkpoint_seconds": 0}
+        options = {"engine": "ray", "address": cluster.address, "checkpoint_seconds": 0, "workers": None}
         analyse(small_table(), "memory://run", progress, **options)
     finally:
         cluster.shutdown()

@@ -24,10 +24,28 @@ async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> di
     """Subsample, summarise and store each job's category. Gives the cause of each that failed."""
     queue = deque(enumerate(sorted(jobs, key=lambda job: -job.size)))
     failures: dict[Job, Failure] = {}
-    # A category keeps only one worker busy while it is judged or summarised. With this many open there is
-    # always a call waiting for each worker, and memory depends on the pool's size, not the catalogue's.
-    lanes = math.ceil(1.5 * pool.size) + 3
-    await together(*(_lane(queue, pool, progress, failures) for _ in range(lanes)))
+    lanes: set[asyncio.Task[None]] = set()
+    pool.supply.require_sampler()
+    grown = asyncio.ensure_future(pool.grown.wait())
+    try:
+        while queue or lanes:
+            # A category keeps only one worker busy while it is judged or summarised. With this many open
+            # there is always a call for each worker, and memory depends on the pool, not the catalogue.
+            wanted = math.ceil(1.5 * max(1, len(pool.supply.workers))) + 3
+            for _ in range(min(wanted - len(lanes), len(queue))):
+                lanes.add(asyncio.create_task(_lane(queue, pool, progress, failures)))
+            done, _ = await asyncio.wait([grown, *lanes], return_when=asyncio.FIRST_COMPLETED)
+            if grown in done:
+                pool.grown.clear()
+                grown = asyncio.ensure_future(pool.grown.wait())
+            for lane in lanes & done:
+                lane.result()
+                lanes.remove(lane)
+    finally:
+        pool.expect(0)
+        for task in (grown, *lanes):
+            task.cancel()
+        await asyncio.gather(grown, *lanes, return_exceptions=True)
     return failures
 
 
@@ -36,6 +54,7 @@ async def _lane(
 ) -> None:
     while queue:
         priority, job = queue.popleft()
+        pool.expect(len(queue))
         try:
             converged = await _analyse(job, pool, priority, lambda: bool(queue), progress)
         except (StorageError, EngineError):

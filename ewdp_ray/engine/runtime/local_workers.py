@@ -1,0 +1,164 @@
+"""The workers of the local engine: a thread of this process, and a child process for each further core.
+
+Threads alone would not do. The sampler releases the GIL, but summaries, pages and regressions hold it.
+"""
+
+import asyncio
+import ctypes
+import os
+import pickle
+import subprocess
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from queue import SimpleQueue
+from typing import Any
+
+import cloudpickle
+
+from ewdp_ray.common.threads import Result
+from ewdp_ray.engine.runtime.children import OWN_SIGNALS, child_environment, module_command
+from ewdp_ray.engine.runtime.worker_setup import (
+    ONE_THREAD,
+    limit_blas,
+    load_sampler,
+    load_sampler_for_good,
+    timed,
+)
+from ewdp_ray.engine.scheduling.worker import Worker
+from ewdp_ray.engine.worker_errors import WorkerLostError
+
+# A child takes seconds to load its libraries, so work that is over sooner than this starts none.
+_CHILD_DELAY_SECONDS = 0.5
+
+
+class LocalWorkers:
+    """Starts the thread first, and then children with these variables."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        self._environment = environment
+        self._has_thread = False
+
+    async def start(self) -> Worker:
+        if not self._has_thread:
+            self._has_thread = True
+            return ThreadWorker()
+        await asyncio.sleep(_CHILD_DELAY_SECONDS)
+        worker = ProcessWorker(self._environment)
+        try:
+            await worker.execute(os.getpid)
+        except BaseException:
+            worker.stop()
+            raise
+        return worker
+
+
+class ThreadWorker(Worker):
+    """There is only ever one, as some of numba's threading layers abort if two threads use them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._is_busy = False
+        self._thread = threading.Thread(target=self._serve, name="ewdp-worker", daemon=True)
+        self._thread.start()
+
+    async def load_sampler(self) -> None:
+        await self.execute(load_sampler)
+
+    async def execute(self, call: Callable[[], Result]) -> tuple[Result, float]:
+        outcome: Future[tuple[Result, float]] = Future()
+        self._calls.put((call, outcome))
+        return await asyncio.wrap_future(outcome)
+
+    def stop(self) -> None:
+        """A call that is under way is interrupted, as Ctrl-C would interrupt it in the main thread."""
+        self._calls.put(None)
+        if self._is_busy:
+            thread = ctypes.c_ulong(self._thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(SystemExit))
+        self._thread.join()
+
+    def _serve(self) -> None:
+        with suppress(SystemExit), limit_blas():
+            while self._answer_next():
+                pass
+
+    def _answer_next(self) -> bool:
+        """A function of its own, so that a call's data are freed before the wait for the next."""
+        if (request := self._calls.get()) is None:
+            return False
+        call, outcome = request
+        if outcome.set_running_or_notify_cancel():
+            try:
+                self._is_busy = True
+                result = timed(call)
+            except BaseException as error:
+                self._is_busy = False
+                outcome.set_exception(error)
+            else:
+                self._is_busy = False
+                outcome.set_result(result)
+        return True
+
+
+class ProcessWorker(Worker):
+    """Calls go down a pipe, and their outcomes come back in the same order."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        super().__init__()
+        self._process = subprocess.Popen(
+            module_command("ewdp_ray.engine.runtime.worker_process"),
+            env={**child_environment(), **environment, **ONE_THREAD},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            **OWN_SIGNALS,
+        )
+        # Pipes block, and only threads can wait for them on every system.
+        self._sender, self._receiver = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    async def load_sampler(self) -> None:
+        await self.execute(load_sampler_for_good)
+
+    async def execute(self, call: Callable[[], Result]) -> tuple[Result, float]:
+        self._sender.submit(self._send, cloudpickle.dumps(call))
+        reply = asyncio.wrap_future(self._receiver.submit(self._receive))
+        # The reply to a cancelled call must still be read, or it would pass for that of the next.
+        if (content := await asyncio.shield(reply)) is None:
+            raise WorkerLostError(f"its process ended with status {self._process.wait()}")
+        outcome, traceback = pickle.loads(content)
+        if traceback:
+            raise outcome from RuntimeError(f"In the worker's process:\n{traceback}")
+        return outcome
+
+    def stop(self) -> None:
+        # On Windows, the process may be only a virtual environment's launcher, whose child ends with it.
+        self._process.kill()
+        self._sender.shutdown(cancel_futures=True)
+        self._receiver.shutdown()
+        with suppress(OSError), self._process:
+            pass
+
+    def _send(self, content: bytes) -> None:
+        assert self._process.stdin is not None
+        # If the process has ended, `_receive` finds that out.
+        with suppress(OSError):
+            pickle.dump(content, self._process.stdin)
+            self._process.stdin.flush()
+
+    def _receive(self) -> bytes | None:
+        assert self._process.stdout is not None
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            return pickle.load(self._process.stdout)
+        return None
+
+
+def as_if_sent(call: Callable[[], Result]) -> Callable[[], Result]:
+    """The call with copies of its arguments. A copy of a strided array is summed in another order."""
+    return partial(_call_pickled, cloudpickle.dumps(call))
+
+
+def _call_pickled(content: bytes) -> Any:
+    return pickle.loads(content)()

@@ -1,0 +1,83 @@
+"""A worker that is a Ray actor. Only Ray's public API is used, since the cluster may be anyone's."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ewdp_ray import __version__
+from ewdp_ray.common.threads import Result
+from ewdp_ray.engine.runtime.worker_setup import ONE_THREAD, limit_blas, load_sampler_for_good, timed
+from ewdp_ray.engine.scheduling.worker import Worker
+from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
+
+
+class ChainActor:
+    """Runs one call at a time: segments of a category's chains, its summaries or a part of the report.
+
+    It keeps nothing between calls and touches no shared file, so any actor can stand in for another.
+    """
+
+    def configure(self, release: str, environment: Mapping[str, str]) -> str:
+        """Gives the id of the actor's node."""
+        if release != __version__:
+            raise EngineError(f"its node has ewdp-ray {__version__}, and the driver has {release}")
+        os.environ.update(environment, **ONE_THREAD)
+        limit_blas()
+        import ray
+
+        return ray.get_runtime_context().get_node_id()
+
+    def execute(self, call: Callable[[], Result]) -> tuple[Result, float]:
+        return timed(call)
+
+
+class RayWorker(Worker):
+    def __init__(self, actor: Any, on_compiling: Callable[[], None]) -> None:
+        super().__init__()
+        self._actor = actor
+        self._on_compiling = on_compiling
+
+    @classmethod
+    async def start(cls, environment: Mapping[str, str], on_compiling: Callable[[], None]) -> "RayWorker":
+        """Waits for as long as the cluster has no free CPU. A waiting actor is what an autoscaler acts on."""
+        import ray
+
+        worker = cls(ray.remote(num_cpus=1)(ChainActor).remote(), on_compiling)
+        try:
+            worker.node = await _outcome(worker._actor.configure.remote(__version__, environment))
+        except BaseException:
+            worker.stop()
+            raise
+        return worker
+
+    async def load_sampler(self) -> None:
+        if (await self.execute(_must_compile))[0]:
+            self._on_compiling()
+        await self.execute(load_sampler_for_good)
+
+    async def execute(self, call: Callable[[], Result]) -> tuple[Result, float]:
+        return await _outcome(self._actor.execute.remote(call))
+
+    def stop(self) -> None:
+        import ray
+
+        ray.kill(self._actor)
+
+
+def _must_compile() -> bool:
+    from ewdp_ray.engine.runtime.compilation import missing_packages
+
+    return bool(missing_packages())
+
+
+async def _outcome(reference: Any) -> Any:
+    from ray import exceptions
+
+    try:
+        return await reference
+    except exceptions.RayTaskError as error:
+        if isinstance(error.cause, exceptions.RayError):
+            raise WorkerLostError(str(error.cause).strip()) from None
+        raise error.cause from error
+    except exceptions.RayError as error:
+        raise WorkerLostError(str(error).strip()) from None
