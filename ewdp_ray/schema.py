@@ -165,7 +165,7 @@ TABLES = {
         (
             "untestable",
             TEXT,
-            "Up to ten of the latter, whose prices move with its own or with those it lists",
+            "Up to ten of the latter, priced in step with it or with those that it lists",
         ),
         sheet=True,
     ),
@@ -177,7 +177,7 @@ TABLES = {
         (
             "listed placebo",
             REAL,
-            "The estimate's mean length of list; and the same with prices shifted in time",
+            "The estimate's mean length of list; the same with prices shifted in time",
         ),
         ("noise", FLAG, "`placebo` is at least half of `listed`: the estimate is mostly noise"),
         ("penalty", REAL, "The evidence that a competitor needed to be listed, in standard errors"),
@@ -189,7 +189,7 @@ TABLES = {
         (
             "digest",
             TEXT,
-            "Stands for the sales, lists and settings. An equal one need not be worked out again",
+            "Stands for the sales, lists and settings. An equal one is not worked out again",
         ),
         sheet=True,
     ),
@@ -200,7 +200,7 @@ TABLES = {
         (
             "price sales",
             REAL,
-            "The competitor's log price and the product's log units, less what its model explains",
+            "Its log price and the product's log units, less what the model explains",
         ),
     ),
     "elasticities": Table(

@@ -1,0 +1,99 @@
+"""The evidence for each competitor that one product's models do not list."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ewdp_ray.demand.borrowing import with_other_stores
+from ewdp_ray.demand.design import LEAST_SHARE, Design
+from ewdp_ray.demand.projection import ratio, squares
+from ewdp_ray.demand.regression import LEAST_FREE_WEEKS, Regression, regress, upper_tail
+from ewdp_ray.demand.rows import Flags
+from ewdp_ray.model.arrays import Floats
+
+# A price with this much evidence joins the model before the rest are judged. Otherwise every price that
+# moves a little like a missing competitor's would be flagged along with it.
+_JOINS_AT = 2.5
+_MOST_JOINING = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """By group and competitor. The figures count only where `compared`, in a group with no `reason`.
+
+    `confounded` prices move with those in the model. `terms` are the prices in the last model fitted.
+    """
+
+    eta: Floats
+    eta_error: Floats
+    z: Floats
+    least_error: Floats
+    compared: Flags
+    confounded: Flags
+    terms: Flags
+    reasons: list[str]
+
+
+def weigh_pairs(design: Design, listed: Flags) -> Pairs:
+    """`listed` is (group, competitor). Their elasticities are fitted again, without any penalty."""
+    product = design.product
+    own = np.arange(listed.shape[1]) == product
+    terms = (listed & _differs_from_own(design)) | own
+    fit = regress(design, terms)
+    informative = design.varies(fit.size) & (fit.size > LEAST_SHARE * design.spread)
+    compared = informative & ~listed & ~own
+    confounded = design.varies(design.spread) & ~informative & ~listed & ~own
+    for turn in range(_MOST_JOINING + 1):
+        distinct = informative & (fit.size > 1e-4 * design.spread)
+        slope, variance = with_other_stores(design, fit, distinct)
+        z = np.where(distinct, _as_normal(ratio(slope, np.sqrt(variance)), fit), 0)
+        waiting = np.where(compared & ~terms, z, 0)
+        joins = (waiting.max(1) > _JOINS_AT) & (fit.free_weeks > 2 * LEAST_FREE_WEEKS)
+        if turn == 0:
+            first_variance = variance
+        if turn == _MOST_JOINING or not joins.any():
+            break
+        terms[joins, waiting.argmax(1)[joins]] = True
+        fit = regress(design, terms)
+
+    reasons = np.select(
+        [
+            ~design.varies(squares(design.prices))[:, product],
+            fit.free_weeks < LEAST_FREE_WEEKS,
+            ~fit.has_clear_own(product),
+            ~compared.any(1) & ~((listed | own | ~design.priced).all(1) & listed.any(1)),
+        ],
+        ["fixed_price", "long_list", "own_unclear", "no_candidates"],
+        "",
+    )
+    own_size = -fit.slope[:, product, None]
+    eta = ratio(slope, own_size)
+    eta_error = ratio(np.sqrt(variance + eta**2 * fit.variance[:, product, None]), own_size)
+    least_error = ratio(np.sqrt(first_variance), own_size)
+    return Pairs(eta, eta_error, z, least_error, compared, confounded, terms, reasons.tolist())
+
+
+def unexplained(design: Design, terms: Flags, competitor: int) -> tuple[Floats, Floats, Flags]:
+    """For one group, by week: the competitor's price and the units, each less what the other terms explain."""
+    fit = regress(design, terms & (np.arange(terms.shape[1]) != competitor))
+    weights = (design.roots[0] ** 2).sum(0)
+    price, units = (
+        ratio((design.by_week(values) * design.roots)[0].sum(0), weights)
+        for values in (fit.apart[..., competitor], fit.residuals)
+    )
+    return price, units, weights > 0
+
+
+def _differs_from_own(design: Design) -> Flags:
+    """A listed twin of the product itself is left out, as it would only split the own elasticity in two."""
+    sizes = squares(design.prices)
+    shared = (design.prices[:, None, :, design.product] @ design.prices)[:, 0]
+    left = sizes - ratio(shared**2, sizes[:, design.product, None])
+    return design.varies(left) & (left > LEAST_SHARE * sizes)
+
+
+def _as_normal(t: Floats, fit: Regression) -> Floats:
+    """The normal deviate that is as rare as t."""
+    tail = upper_tail(np.abs(t), fit.free_weeks[:, None])
+    return -np.sign(t) * special.ndtri(np.maximum(tail, 1e-300))

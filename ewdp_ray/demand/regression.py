@@ -1,0 +1,125 @@
+"""A product's model refitted by least squares, and each other price added to it in turn.
+
+The week is the unit of evidence, since stores share their prices and their shocks. An estimate's variance
+is the larger of two. The plain one allows for a shock that all stores share in a week. The Newey-West one
+is built from each week's influence on the estimate, so it also allows for noisy and persistent weeks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ewdp_ray.demand.design import Design
+from ewdp_ray.demand.projection import ratio, squares
+from ewdp_ray.demand.rows import Flags
+from ewdp_ray.model.arrays import Floats
+
+# The own elasticity must lie this many standard errors below zero, as every strength is divided by it.
+CLEAR_OWN = 2.0
+LEAST_FREE_WEEKS = 8
+_HIGHEST_LEVERAGE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """By group and price: its `slope` in the model, or when added to it, and the slope's `variance`.
+
+    `null_variance` is the plain one were the slope 0, which the slope itself has no part in.
+    `apart` is each price less what the model's other prices explain, and `size` its sum of squares.
+    `influence` is (group, week, price), and sums to about the error in the slope.
+    """
+
+    slope: Floats
+    variance: Floats
+    null_variance: Floats
+    influence: Floats
+    apart: Floats
+    size: Floats
+    residuals: Floats
+    free_weeks: Floats
+
+    @property
+    def t(self) -> Floats:
+        return ratio(self.slope, np.sqrt(self.variance))
+
+    def has_clear_own(self, product: int) -> Flags:
+        return (self.t[:, product] <= -CLEAR_OWN) & (self.free_weeks >= LEAST_FREE_WEEKS)
+
+
+def regress(design: Design, terms: Flags) -> Regression:
+    """`terms` is (group, price), and marks those in the model, the product's own among them."""
+    apart, residuals = _fit(design, terms)
+    weekly_size = np.einsum("gstk,gstk->gtk", design.by_week(apart), design.by_week(apart))
+    size = weekly_size.sum(1)
+    slope = ratio((design.units[:, None] @ apart)[:, 0], size)
+    added = np.where(terms, 0, slope)
+    used = terms.sum(1)
+    free_weeks = np.maximum(design.free_weeks - used - 1, 1)
+    inflation = (design.weeks / free_weeks)[:, None]
+
+    scores = _weekly(design, apart, design.by_week(residuals)) - added[:, None] * weekly_size
+    leverage = np.minimum(ratio(weekly_size, size[:, None]), _HIGHEST_LEVERAGE)
+    influence = ratio(scores / np.sqrt(1 - leverage), size[:, None]) * np.sqrt(inflation)[:, None]
+
+    total, free_rows = squares(residuals[..., None]), (design.free_rows - used)[:, None]
+    noise_before = total / np.maximum(free_rows, 1)
+    noise = np.maximum(total - added**2 * size, 0) / np.maximum(free_rows - ~terms, 1)
+    from_sharing = np.zeros(size.shape)
+    if design.roots.shape[1] > 1:
+        across_stores = np.maximum(squares(_weekly(design, apart, design.roots)) - size, 0)
+        from_sharing = _shared_variance(design, residuals)[:, None] * inflation * ratio(across_stores, size**2)
+    variance = np.maximum(ratio(noise, size) + from_sharing, newey_west(influence))
+    null_variance = ratio(noise_before, size) + from_sharing
+    return Regression(slope, variance, null_variance, influence, apart, size, residuals, free_weeks)
+
+
+def newey_west(influence: Floats) -> Floats:
+    """The variance of a sum over weeks, the second axis from the end, with Bartlett's weights."""
+    lags = newey_west_lags(influence.shape[-2])
+    variance = squares(influence)
+    for lag in range(1, lags + 1):
+        together = np.einsum("...tk,...tk->...k", influence[..., lag:, :], influence[..., :-lag, :])
+        variance += 2 * (1 - lag / (lags + 1)) * together
+    return variance
+
+
+def newey_west_lags(weeks: int) -> int:
+    return int(4 * (weeks / 100) ** (2 / 9))
+
+
+def upper_tail(t: Floats, free_weeks: Floats) -> Floats:
+    """The one-sided p-value: a competitor's higher price raises sales."""
+    return special.stdtr(free_weeks, -t)
+
+
+def _fit(design: Design, terms: Flags) -> tuple[Floats, Floats]:
+    """The columns of X (X'X)^-1 point along each term's own part, so one solve serves terms and others."""
+    order = np.argsort(~terms, axis=1, kind="stable")[:, : terms.sum(1).max()]
+    group = np.arange(len(terms))[:, None]
+    real = terms[group, order]
+    model = design.prices.mT[group, order] * real[..., None]
+    model *= ratio(np.ones(1), np.sqrt(squares(model.mT)))[..., None]
+    dual = np.linalg.pinv(model @ model.mT, rtol=1e-9, hermitian=True) @ model
+    residuals = design.units - (model.mT @ (dual @ design.units[..., None]))[..., 0]
+    explained = dual @ design.prices
+    apart = model.mT @ -explained
+    apart += design.prices
+    where, slot = np.nonzero(real)
+    price = order[where, slot]
+    scale = ratio(explained[where, slot, price], (dual[where, slot] ** 2).sum(1))
+    apart[where, :, price] = dual[where, slot] * scale[:, None]
+    return apart, residuals
+
+
+def _weekly(design: Design, columns: Floats, factors: Floats) -> Floats:
+    """Each week's sum, over the stores, of the columns times the factors."""
+    return np.einsum("gstk,gst->gtk", design.by_week(columns), factors)
+
+
+def _shared_variance(design: Design, residuals: Floats) -> Floats:
+    """The covariance of two stores' errors in the same week."""
+    weighted, weights = design.by_week(residuals) * design.roots, design.roots**2
+    products = (weighted.sum(1) ** 2).sum(1) - (weighted**2).sum((1, 2))
+    pairs = (weights.sum(1) ** 2).sum(1) - (weights**2).sum((1, 2))
+    return np.maximum(ratio(products, np.where(pairs > 1e-6, pairs, 0)), 0)

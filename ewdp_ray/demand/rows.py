@@ -1,0 +1,43 @@
+"""One category's sales as they were kept: weekly rows or till lines."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flags = NDArray[np.bool_]
+
+
+def model_id(product: str, group: str) -> str:
+    """A group is a value of `--by`. Without that flag there is one group, with no name."""
+    return f"{product} @ {group}" if group else product
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SalesRows:
+    """`product`, `store` and `week` number each row's own from 0. Stores are in the order of their groups.
+
+    `weeks` names those that have a row, in order. A row that was set aside has NaN for its `units`, and an
+    unknown `price` is NaN. `controls` has a column for each.
+    """
+
+    products: list[str]
+    groups: list[str]
+    weeks: list[str]
+    missing_weeks: int
+    group_of_store: NDArray
+    product: NDArray
+    store: NDArray
+    week: NDArray
+    units: NDArray
+    price: NDArray
+    controls: NDArray
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(json.dumps([self.products, self.groups, self.weeks, self.missing_weeks]).encode())
+        for values in (self.group_of_store, self.product, self.store, self.week, self.units, self.price):
+            digest.update(np.ascontiguousarray(values))
+        digest.update(np.ascontiguousarray(self.controls, np.float32))
+        return digest.hexdigest()

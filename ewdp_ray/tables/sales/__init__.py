@@ -1,0 +1,1 @@
+"""Sales files to the rows that the demand regressions take."""
