@@ -1,9 +1,40 @@
-"""The worklist across categories."""
+"""The worklists across categories."""
 
 import polars as pl
+
+from ewdp_ray.store.run import Run
+
+# With --by, an id is the product's own, then this, then its store's.
+_AT = " @ "
 
 
 def likeliest_omissions(products: pl.DataFrame) -> pl.DataFrame:
     """The flagged products, in the order that `priority` gives them within a category."""
     order = [(100 * pl.col("p_omitted")).round(), pl.col("hidden"), pl.col("oc")]
     return products.filter("omitted").sort(order, descending=True, maintain_order=True)
+
+
+def missing_competitors(unlisted: pl.DataFrame) -> pl.DataFrame:
+    """The competitors that models lack, the best evidence first. Price twins already share a row."""
+    return unlisted.filter("missing").sort("z", descending=True, maintain_order=True)
+
+
+def is_by_store(run: Run) -> bool:
+    return bool(run.info["config"].get("by"))
+
+
+def false_share(run: Run) -> float:
+    """The share of a category's missing competitors that may be false. Older runs have no such setting."""
+    return run.info["config"].get("fdr", 0.1)
+
+
+def without_store(column: str) -> pl.Expr:
+    """Ids of a run with --by, less the store."""
+    return pl.col(column).str.replace(f"(?s)^(.*){_AT}.*$", "${1}")
+
+
+def distinct_pairs(found: pl.DataFrame, by_store: bool) -> pl.DataFrame:
+    """The first row for each product and competitor, with the number of `other_stores` that have the pair."""
+    pair = ["category", *map(without_store if by_store else pl.col, ("product", "competitor"))]
+    counted = found.with_columns(other_stores=pl.len().over(pair) - 1)
+    return counted.filter(pl.struct(pair).is_first_distinct())

@@ -1,0 +1,27 @@
+"""The worklists across categories."""
+
+import polars as pl
+
+from ewdp_ray.report.worklist import distinct_pairs, missing_competitors
+
+UNLISTED = pl.DataFrame(
+    [
+        ("Tea", "a @ 1", "b @ 1", 4.0, True),
+        ("Tea", "a @ 1", "c @ 1", 9.0, False),
+        ("Tea", "a @ 2", "b @ 2", 6.0, True),
+        ("Tea", "a @ home @ 2", "b @ 2", 3.0, True),
+        ("Nuts", "a @ 2", "b @ 2", 5.0, True),
+    ],
+    ["category", "product", "competitor", "z", "missing"],
+    orient="row",
+)
+
+
+def test_the_best_evidence_comes_first_and_only_what_is_missing():
+    assert missing_competitors(UNLISTED)["z"].to_list() == [6, 5, 4, 3]
+
+
+def test_a_pair_found_in_several_stores_is_named_once():
+    found = missing_competitors(UNLISTED)
+    assert distinct_pairs(found, by_store=True)["z", "other_stores"].rows() == [(6, 1), (5, 0), (3, 0)]
+    assert distinct_pairs(found, by_store=False)["other_stores"].to_list() == [0] * 4
