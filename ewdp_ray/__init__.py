@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ewdp_ray.api import compare, picture, predict, run
+    from ewdp_ray.api import compare, estimate, picture, predict, run
     from ewdp_ray.errors import InputError
     from ewdp_ray.model.likelihood import log_likelihood
     from ewdp_ray.model.prior import Prior
@@ -20,6 +20,7 @@ __all__ = [
     "Run",
     "compare",
     "consensus",
+    "estimate",
     "fit",
     "load",
     "log_likelihood",
@@ -36,6 +37,7 @@ _HOMES = {
     "Run": "store.run",
     "compare": "api",
     "consensus": "posterior.partition.consensus",
+    "estimate": "api",
     "fit": "posterior.fit",
     "load": "store.run",
     "log_likelihood": "model.likelihood",

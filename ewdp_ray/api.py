@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from ewdp_ray.store.run import Run
 
 
-def run(input: Any, out: Location | None = None, **options: Any) -> Any:
+def run(input: Any = None, out: Location | None = None, **options: Any) -> Any:
     """Do what `ewdp run` does, and return the finished `Run`, or a list for several priors or seeds.
 
-    `input` is a table's path, glob or URI, a .toml config, or a polars or pandas frame. The options are
-    the config keys, such as `top=10`, `prior=Prior(clusters=4)`, `engine="local"` or `tracking=False`.
+    `input` is a table's path, glob or URI, a .toml config, or a polars or pandas frame. It may be left out
+    if `sales`, a path or a frame, is given. The options are the config keys,
+    such as `top=10`, `prior=Prior(clusters=4)`, `engine="local"` or `tracking=False`.
     A failed or unconverged category gives a RuntimeWarning, or with `strict=True` a RuntimeError once
     all results are saved. Bad input raises InputError.
     """
@@ -26,7 +27,7 @@ def run(input: Any, out: Location | None = None, **options: Any) -> Any:
     from ewdp_ray.pipeline.main import run_analysis
     from ewdp_ray.terminal.progress_display import shown_progress
 
-    frame = None if _is_location(input) else input
+    frame = None if input is None or _is_location(input) else input
     config = load_config(input if frame is None else None, options | {"out": out})
     with shown_progress(quiet=config.quiet) as progress:
         runs = run_analysis(config, progress, frame)
@@ -38,6 +39,27 @@ def run(input: Any, out: Location | None = None, **options: Any) -> Any:
             raise RuntimeError(problem)
         warnings.warn(problem, RuntimeWarning, stacklevel=2)
     return runs if len(runs) > 1 else runs[0]
+
+
+def estimate(sales: Any, *, all_products: bool = False, **options: Any) -> "pl.DataFrame":
+    """Do what `ewdp estimate` does, and return a row for each product and candidate.
+
+    `sales` is a path, glob or URI, or a polars or pandas frame. The options are config keys, such as
+    `by="store"`, `controls=["promo"]` or `engine="local"`. With `all_products`, each product that could not
+    be estimated has one row too, with its `reason`.
+    """
+    from ewdp_ray.config.loading import load_sales_config
+    from ewdp_ray.pipeline.estimate import estimate_sales, estimate_table
+    from ewdp_ray.terminal.progress_display import shown_progress
+    from ewdp_ray.terminal.sales_summary import left_out_lines
+
+    config = load_sales_config(sales, options)
+    with shown_progress(quiet=config.quiet) as progress:
+        results = estimate_sales(config, progress)
+        if not all_products:
+            for line in left_out_lines(results.tables["tested"]):
+                progress.warning(f"No estimate for {line}")
+    return estimate_table(results, all_products=all_products)
 
 
 def predict(
@@ -56,7 +78,7 @@ def predict(
 
 
 def compare(before: "Run | Location", after: "Run | Location") -> "Changes":
-    """What changed between two finished runs, as the frames `.categories` and `.products`."""
+    """What changed between two finished runs, as the frames `.categories`, `.products` and `.missing`."""
     from ewdp_ray.pipeline.changes import compare_runs
 
     return compare_runs(_opened(before), _opened(after))

@@ -219,6 +219,9 @@ TABLES = {
         ("share category_share", SHARE, "Their share of the cluster, and the value's share of the category"),
         sheet=True,
     ),
+    "product_attributes": Table(
+        "modelled product and `--attribute`", _PRODUCT, ("attribute value", TEXT, "Its name, and its value")
+    ),
     "backtest": Table(
         "category, with `--backtest`",
         ("hidden", WHOLE, "The entries that were hidden"),

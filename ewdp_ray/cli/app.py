@@ -9,6 +9,7 @@ from typer.core import TyperCommand
 import ewdp_ray
 from ewdp_ray.cli.check import check
 from ewdp_ray.cli.compare import compare
+from ewdp_ray.cli.estimate import estimate
 from ewdp_ray.cli.predict import predict
 from ewdp_ray.cli.report import report
 from ewdp_ray.cli.run import run
@@ -49,7 +50,7 @@ app = typer.Typer(
     epilog="Exit status: 0 done; 1 a disk, Ray or another service failed; 2 bad input or usage; "
     "3 some categories failed and the rest were saved.",
 )
-for command in (run, check, simulate, predict, compare, report, track):
+for command in (run, check, estimate, simulate, predict, compare, report, track):
     app.command(cls=_Command)(command)
 
 
@@ -68,6 +69,7 @@ def _ewdp(
     """Cluster products by their cross-price elasticities, and say how exposed each is to competition.
 
     Start with "ewdp check TABLE" to see how a table is read, then "ewdp run TABLE --out DIR".
+    If you have sales but no table, put "--sales FILE" in its place.
     """
 
 

@@ -1,16 +1,18 @@
-"""`ewdp check`: how a table was understood."""
+"""`ewdp check`: how a table, or sales, were understood."""
 
 from typing import Annotated, Any
 
 import typer
 
-from ewdp_ray.cli.flags import READING, Input, configure, with_flags
+from ewdp_ray.cli.flags import READING, SALES, TableUnlessSales, configure, with_flags
+from ewdp_ray.errors import InputError
+from ewdp_ray.terminal.console import say
 from ewdp_ray.terminal.table_account import print_vectors, show_catalogue
 
 
-@with_flags(READING)
+@with_flags(READING, SALES)
 def check(
-    source: Input,
+    source: TableUnlessSales = None,
     vectors: Annotated[
         bool, typer.Option("--vectors", help="Print only the vectors, as CSV: category,product,rank,eta.")
     ] = False,
@@ -19,12 +21,20 @@ def check(
     ] = False,
     **flags: Any,
 ) -> None:
-    """Say how a table is understood, and what in it would distort a fit, without sampling."""
-    from ewdp_ray.tables.reader import read_catalogue
+    """Say how a table or sales are understood, and what in them would distort a fit, without sampling."""
+    from ewdp_ray.pipeline.inputs import read_sources
+    from ewdp_ray.terminal.sales_account import show_sales
 
-    config = configure(source, flags)
-    catalogue = read_catalogue(config.source(), config.read_options())
+    catalogue, sales = read_sources(configure(source, flags))
     if vectors:
+        if catalogue is None:
+            raise InputError("--vectors prints a table's vectors. Make a table first, with ewdp estimate.")
         print_vectors(catalogue)
-    else:
+        return
+    if catalogue is not None:
         show_catalogue(catalogue, everything)
+    if sales is not None:
+        if catalogue is not None:
+            say()
+            say("The sales", "bold underline")
+        show_sales(sales, catalogue, everything)

@@ -16,7 +16,8 @@ def compare(
         typer.Option(
             metavar="FILE",
             help="Write a row for each category here (.csv, .parquet or .xlsx), "
-            "and one for each changed product beside it, with -products added to the name.",
+            "and one for each changed product beside it, with -products added to the name. "
+            "If both runs had sales, -missing has the changes in missing competitors.",
         ),
     ] = None,
     **flags: Any,
@@ -31,7 +32,7 @@ def compare(
     from ewdp_ray.engine.progress import Progress
     from ewdp_ray.pipeline.changes import compare_runs, differing_settings
     from ewdp_ray.store.run import load
-    from ewdp_ray.terminal.change_summary import show_changes
+    from ewdp_ray.terminal.change_summary import show_changes, show_missing_changes
     from ewdp_ray.terminal.console import say, say_mlflow, warn
     from ewdp_ray.tracking.tracker import Tracker, TrackingError
     from ewdp_ray.tracking.translation import Comparison
@@ -46,15 +47,19 @@ def compare(
                 f"The runs differ in {', '.join(differing)}, which may explain a change as well as the data."
             )
         show_changes(*changes)
+        if changes.missing is not None:
+            show_missing_changes(changes.missing)
         say()
         if export is None:
             say("Add --out FILE to save these changes as tables.", "dim")
         else:
             say(f"Results: {plain(export.write(changes.categories))}")
             say(f"         {plain(export.write(changes.products, '-products'))}")
+            if changes.missing is not None:
+                say(f"         {plain(export.write(changes.missing, '-missing'))}")
         if config.tracking:
             try:
-                receipt = tracker.submit(Comparison(load(before), load(after), *changes))
+                receipt = tracker.submit(Comparison(load(before), load(after), *changes, changes.missing))
             except TrackingError as error:
                 warn(str(error))
             else:

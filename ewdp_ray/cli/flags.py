@@ -25,6 +25,15 @@ Input = Annotated[
         help="An elasticity table (CSV, Parquet, Arrow or Excel; a path, glob or URI), or a .toml config.",
     ),
 ]
+TableUnlessSales = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[INPUT]",
+        show_default=False,
+        help="An elasticity table (CSV, Parquet, Arrow or Excel; a path, glob or URI), or a .toml config. "
+        "With --sales it may be left out.",
+    ),
+]
 
 _SAMPLING = Sampling()
 
@@ -47,7 +56,7 @@ READING = _group(
         list[str],
         "--column ROLE=NAME",
         "The column that plays a role: category, product, competitor, eta, own_elasticity, "
-        "cross_elasticity or elasticity. Repeatable.",
+        "cross_elasticity or elasticity. category=store,year joins two. Repeatable.",
     ),
     layout=(str, "--layout long|matrix", "The table's layout. Default: told from its columns."),
     transpose=(bool, "--transpose", "In the matrix, a row is the product whose price changes."),
@@ -75,7 +84,7 @@ READING = _group(
     ignore=(
         list[str],
         "--ignore PATTERN",
-        "Terms or columns that are not competitors, such as store_*. Repeatable.",
+        "Terms or columns that are not competitors, such as 'store_*'; '!NAME' keeps a real one. Repeatable.",
     ),
     by=(
         str,
@@ -89,6 +98,29 @@ READING = _group(
         "--pool NAME=A,B",
         "Fit categories A and B as one, and profile its clusters by category. Repeatable.",
     ),
+)
+
+SALES = _group(
+    "Sales",
+    sales=(
+        str,
+        "--sales FILE",
+        "Weekly sales or till lines, to test each product's list against. Without a table, one is estimated.",
+    ),
+    sales_columns=(
+        list[str],
+        "--sales-column ROLE=NAME",
+        "The column that plays a role: category, store, product, week or date, units, price or revenue. "
+        "Repeatable.",
+    ),
+    controls=(
+        list[str],
+        "--control NAME",
+        "A promotion or other column to hold constant, or none. Repeatable. "
+        "Default: those named promo, deal, feature or display.",
+    ),
+    candidates=(int, "--candidates N", "The most candidates for a product when estimating. Default: 20."),
+    fdr=(float, "--fdr Q", "The share of a category's missing competitors that may be false. Default: 0.1."),
 )
 
 MODEL = _group(
@@ -164,6 +196,10 @@ RESULTS = _group(
 )
 
 
+def only(group: Flags, *keys: str) -> Flags:
+    return {key: group[key] for key in keys}
+
+
 def with_flags(*groups: Flags) -> Callable[[Command], Command]:
     """Give a command these flags, which it receives through its `**flags`."""
 
@@ -185,14 +221,9 @@ def with_flags(*groups: Flags) -> Callable[[Command], Command]:
 def options_of(flags: Flags) -> dict[str, Any]:
     """The flags that were typed, in the form that their keys take."""
     options = {key: value for key, value in flags.items() if value is not None and value != []}
-    if "columns" in options:
-        columns: dict[str, str] = {}
-        for role, name in (_pair(text, "--column", "product=sku") for text in options["columns"]):
-            if columns.setdefault(role, name) != name:
-                raise InputError(
-                    f"--column names {role!r} twice, as {columns[role]!r} and {name!r}. Keep one."
-                )
-        options["columns"] = columns
+    for key, flag in (("columns", "--column"), ("sales_columns", "--sales-column")):
+        if key in options:
+            options[key] = _roles(options[key], flag)
     if "pool" in options:
         pools: dict[str, list[str]] = {}
         for text in options["pool"]:
@@ -212,6 +243,14 @@ def configure(source: str | None, flags: Flags) -> "Config":
     from ewdp_ray.config.loading import load_config
 
     return load_config(source, options_of(flags))
+
+
+def _roles(texts: list[str], flag: str) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for role, name in (_pair(text, flag, "product=sku") for text in texts):
+        if columns.setdefault(role, name) != name:
+            raise InputError(f"{flag} names {role!r} twice, as {columns[role]!r} and {name!r}. Keep one.")
+    return columns
 
 
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:

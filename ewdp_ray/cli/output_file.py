@@ -11,6 +11,7 @@ from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.store.folder import open_folder
 from ewdp_ray.store.names import WORKBOOK
 from ewdp_ray.store.run import is_finished, load
+from ewdp_ray.tables.formats.files import locations_of
 
 
 class Export:
@@ -22,10 +23,7 @@ class Export:
         self._kind = self._name.suffix.lower()
         if self._kind not in (".csv", ".parquet", ".xlsx"):
             raise InputError(f"--out {redact(location)} should end in .csv, .parquet or .xlsx.")
-        if spare is not None and (open_folder(_split(spare)[0]).location, _split(spare)[1]) == (
-            self._folder.location,
-            name,
-        ):
+        if spare is not None and self._folder.location_of(name) in locations_of(spare):
             raise InputError(
                 f"--out {redact(location)} is the input, which would be lost. Choose another name."
             )

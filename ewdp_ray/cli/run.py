@@ -5,17 +5,21 @@ from typing import Any
 import typer
 
 from ewdp_ray.cli import flags
-from ewdp_ray.cli.flags import Input, configure, with_flags
+from ewdp_ray.cli.flags import TableUnlessSales, configure, with_flags
 
 INCOMPLETE = 3
 INTERRUPTED = 130
 
 
-@with_flags(flags.RESULTS, flags.READING, flags.MODEL, flags.SAMPLING, flags.COMPUTING, flags.TRACKING)
-def run(source: Input, **flags: Any) -> None:
+@with_flags(
+    flags.RESULTS, flags.READING, flags.SALES, flags.MODEL, flags.SAMPLING, flags.COMPUTING, flags.TRACKING
+)
+def run(source: TableUnlessSales = None, **flags: Any) -> None:
     """Cluster each category's products, and say how exposed each is and whether its list stops early.
 
     For example: ewdp run elasticities.csv --out runs/first
+
+    With --sales, it also names the competitors that each product's model lacks.
 
     Only --out is needed. If a run stops, the same command carries it on.
     Every flag is also a config key (--max-sweeps is max_sweeps), and a flag wins.

@@ -1,10 +1,12 @@
-"""`ewdp simulate`: a table to try the product on."""
+"""`ewdp simulate`: a table, or sales, to try the product on."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ewdp_ray.common.wording import counted, plain
+from ewdp_ray.errors import InputError
 from ewdp_ray.terminal.console import say
 
 
@@ -13,7 +15,8 @@ def simulate(
         str,
         typer.Argument(
             metavar="NAME",
-            help="sim1, sim2 or snacks (the paper's studies), or catalogue (a retailer's many categories).",
+            help="sales (weekly, from known elasticities), catalogue (a table of many categories), "
+            "or sim1, sim2 or snacks (the paper's studies).",
         ),
     ],
     out: Annotated[
@@ -21,21 +24,48 @@ def simulate(
     ],
     categories: Annotated[
         int | None,
-        typer.Option("--categories", metavar="N", help="How many. Default: 6 for catalogue, else 1."),
+        typer.Option(
+            "--categories", metavar="N", help="How many. Default: 6 for catalogue, 3 for sales, else 1."
+        ),
     ] = None,
     products: Annotated[
         int | None,
         typer.Option(
             "--products",
             metavar="N",
-            help="Products in each category. Default: the paper's number, or sizes that vary for catalogue.",
+            help="Products in each category. Default: the paper's number, or sizes that vary.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", help="Default: 0.")] = 0,
+    stores: Annotated[
+        int | None, typer.Option("--stores", metavar="N", help="For sales. Default: 8.")
+    ] = None,
+    weeks: Annotated[
+        int | None, typer.Option("--weeks", metavar="N", help="For sales. Default: 104.")
+    ] = None,
+    table: Annotated[
+        str | None,
+        typer.Option(
+            "--table",
+            metavar="FILE",
+            help="For sales: also write their elasticities, with a few strong competitors left out. "
+            "true_cross_elasticity has them all.",
+        ),
+    ] = None,
 ) -> None:
-    """Write a simulated elasticity table, with each product's true cluster."""
+    """Write simulated sales, or a simulated elasticity table with each product's true cluster."""
     from ewdp_ray.tables.formats.writing import write_pieces
+    from ewdp_ray.tables.sales.simulated import SimulatedSales
     from ewdp_ray.tables.simulated import simulate_pieces
 
-    rows = write_pieces(simulate_pieces(name, categories=categories, products=products, seed=seed), out)
-    say(f"Wrote {counted(rows, 'simulated row')} to {plain(out)}.")
+    if name == "sales":
+        if table is not None and Path(table).resolve() == Path(out).resolve():
+            raise InputError("--table and --out name the same file. Give each its own.")
+        shop = SimulatedSales(categories=categories, products=products, stores=stores, weeks=weeks, seed=seed)
+        files = {out: shop.sales()} | ({} if table is None else {table: shop.table()})
+    else:
+        files = {out: simulate_pieces(name, categories=categories, products=products, seed=seed)}
+        if (stores, weeks, table) != (None, None, None):
+            raise InputError("--stores, --weeks and --table belong to ewdp simulate sales. Leave them out.")
+    for file, pieces in files.items():
+        say(f"Wrote {counted(write_pieces(pieces, file), 'simulated row')} to {plain(file)}.")

@@ -5,6 +5,7 @@ from enum import Enum
 
 class Stage(Enum):
     reading = "Reading"
+    sales = "Working on the sales"
     sampling = "Sampling"
     summaries = "Summarising"
     tables = "Writing the tables"

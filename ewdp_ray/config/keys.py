@@ -8,7 +8,14 @@ from typing import Any
 from ewdp_ray.errors import InputError
 
 # A repeatable flag is singular and its key plural, or the other way about. Either spelling is taken.
-_OTHER_NUMBER = {"column": "columns", "attribute": "attributes", "priors": "prior", "seeds": "seed"}
+_OTHER_NUMBER = {
+    "column": "columns",
+    "sales_column": "sales_columns",
+    "control": "controls",
+    "attribute": "attributes",
+    "priors": "prior",
+    "seeds": "seed",
+}
 _NEGATED = {"no_tracking": "tracking", "no_report": "report"}
 
 

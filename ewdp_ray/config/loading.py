@@ -54,6 +54,15 @@ def load_config(source: Location | None, options: Mapping[str, Any]) -> Config:
         raise InputError(f"{path}: {error}") from None
 
 
+def load_sales_config(sales: Any, options: Mapping[str, Any]) -> Config:
+    """The settings for estimating from a location, a frame, or the sales that a config file names."""
+    if isinstance(sales, str | os.PathLike) and os.fspath(sales).lower().endswith(".toml"):
+        return load_config(sales, options)
+    if sales is None:
+        raise InputError("sales should be a file or a frame, not None.")
+    return load_config(None, {**options, "sales": sales})
+
+
 def _read(path: Path) -> dict[str, Any]:
     try:
         written = canonical(tomllib.loads(path.read_text(encoding="utf-8-sig")))
@@ -68,7 +77,7 @@ def _read(path: Path) -> dict[str, Any]:
     _refuse_misplaced(written)
     refuse_unknown(written, Config.model_fields)
     home = path.absolute().parent
-    for key in ("input", "out", "previous", "product_table", "tracking_uri"):
+    for key in ("input", "sales", "out", "previous", "product_table", "tracking_uri"):
         value = written.get(key)
         if isinstance(value, str) and value and (key, value) != ("previous", LATEST):
             written[key] = _anchored(value, home, is_store=key == "tracking_uri")
@@ -98,8 +107,9 @@ def _anchored(location: str, home: Path, *, is_store: bool) -> str:
 
 def _overridden(written: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     merged = written | given
-    if isinstance(written.get("columns"), dict) and isinstance(given.get("columns"), dict):
-        merged["columns"] = written["columns"] | given["columns"]
+    for key in ("columns", "sales_columns"):
+        if isinstance(written.get(key), dict) and isinstance(given.get(key), dict):
+            merged[key] = written[key] | given[key]
     # A flag also wins over the key that would contradict it.
     if given.get("engine") == "local" and "address" not in given:
         merged.pop("address", None)

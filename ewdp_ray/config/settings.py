@@ -1,6 +1,6 @@
 """Every setting of an analysis, checked once."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -11,11 +11,19 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.sampler.length import Sampling
 from ewdp_ray.tables.read_options import ReadOptions
+from ewdp_ray.tables.sales.options import SalesOptions
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     import polars as pl
 
+    from ewdp_ray.tables.sales.simulated import SimulatedSales
+
+MOST_CANDIDATES = 200
+
 _SAMPLING = Sampling()
+_FILE_OR_FRAME = ("product_table", "sales")
 _CHECKED = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, tuple) else (value,))
@@ -37,10 +45,26 @@ class Simulate(BaseModel):
 
     model_config = _CHECKED
 
-    name: Literal["sim1", "sim2", "snacks", "catalogue"] = "catalogue"
+    name: Literal["sim1", "sim2", "snacks", "catalogue", "sales"] = "catalogue"
     categories: Count | None = None
     products: Count | None = None
+    stores: Count | None = None
+    weeks: Count | None = None
     seed: Annotated[int, Field(ge=0)] = 0
+
+    def table(self) -> "Iterator[pl.DataFrame]":
+        from ewdp_ray.tables.simulated import simulate_pieces
+
+        if self.name == "sales":
+            return self.sales().table()
+        if self.stores or self.weeks:
+            raise InputError('stores and weeks belong to name = "sales". Leave them out.')
+        return simulate_pieces(self.name, categories=self.categories, products=self.products, seed=self.seed)
+
+    def sales(self) -> "SimulatedSales":
+        from ewdp_ray.tables.sales.simulated import SimulatedSales
+
+        return SimulatedSales(**self.model_dump(exclude={"name"}))
 
 
 class Config(BaseModel):
@@ -67,6 +91,12 @@ class Config(BaseModel):
     pool: dict[Text, tuple[str, ...]] = {}
     ignore: Annotated[tuple[Text, ...], _OneOrMore] = ()
     by: Text | None = None
+
+    sales: Any = None  # From Python it may be a frame.
+    sales_columns: dict[str, str] = {}
+    controls: Annotated[tuple[Text, ...], _OneOrMore] = ()
+    candidates: Annotated[int, Field(ge=1, le=MOST_CANDIDATES)] | None = None
+    fdr: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
     prior: Annotated[tuple[Any, ...], _OneOrMore, Field(min_length=1)] = ("vague",)
     clusters: float | None = None
@@ -107,9 +137,14 @@ class Config(BaseModel):
             raise InputError("address names a Ray cluster, but engine is local. Drop one of them.")
         if not isinstance(self.sheet, str | int | None):
             raise InputError(f"sheet should be a sheet's name or number, not {self.sheet!r}.")
-        if not (isinstance(self.product_table, str | None) or hasattr(self.product_table, "columns")):
-            raise InputError(f"product_table should be a file or a frame, not {self.product_table!r}.")
+        for key in _FILE_OR_FRAME:
+            value = getattr(self, key)
+            if not (hasattr(type(value), "columns") or value is None or (isinstance(value, str) and value)):
+                raise InputError(f"{key} should be a file or a frame, not {value!r}.")
+        if self.sales is not None and self.simulate is not None:
+            raise InputError("Simulated products are in nobody's sales. Keep either sales or [simulate].")
         self.read_options()
+        self.sales_options(alone=True)
         self.variants()
         if len(set(self.seed)) < len(self.seed):
             raise InputError(f"The seeds {list(self.seed)} repeat. List each once.")
@@ -118,12 +153,50 @@ class Config(BaseModel):
     def source(self) -> "str | pl.DataFrame":
         """What to read: the input's location, or the simulated table."""
         if self.simulate is not None:
-            from ewdp_ray.tables.simulated import simulate_table
+            import polars as pl
 
-            return simulate_table(**self.simulate.model_dump())
+            return pl.concat(self.simulate.table())
         if self.input is None:
-            raise InputError('The config names no table. Add a line such as input = "elasticities.csv".')
+            raise InputError(
+                "There is nothing to read. Give a table, or --sales FILE; "
+                'or in a config, a line such as input = "elasticities.csv".'
+            )
         return self.input
+
+    def sales_source(self) -> Any:
+        """The sales' location or frame, or None."""
+        if self.simulate is None or self.simulate.name != "sales":
+            return self.sales
+        import polars as pl
+
+        return pl.concat(self.simulate.sales().sales())
+
+    def sales_options(self, *, alone: bool) -> SalesOptions:
+        """How to read the sales. Beside a table, the sheet, encoding and attributes are the table's."""
+        options = SalesOptions(columns=self.sales_columns, controls=self.controls, by=self.by)
+        if not alone:
+            return options
+        return replace(
+            options,
+            sheet=self.sheet,
+            encoding=self.encoding,
+            attributes=self.attributes,
+            attributes_optional=self.product_table is not None,
+        )
+
+    def refuse_sales_settings(self) -> None:
+        """For a run without sales, in which they would silently do nothing."""
+        flags = {
+            "sales_columns": "sales-column",
+            "controls": "control",
+            "candidates": "candidates",
+            "fdr": "fdr",
+        }
+        for key, flag in flags.items():
+            if getattr(self, key) != Config.model_fields[key].default:
+                raise InputError(
+                    f"--{flag} applies to sales, and there are none. Add --sales FILE, or leave it out."
+                )
 
     def read_options(self) -> ReadOptions:
         """How to read the table."""
@@ -146,9 +219,9 @@ class Config(BaseModel):
         """Every setting as JSON can hold it, without credentials; for one variant if it is given."""
         priors = {named.name: named.as_table() for named in named_priors(self.prior, self.clusters)}
         chosen = self.variants() if variant is None else [variant]
-        settings = self.model_dump(exclude={"prior", "seed", "product_table"})
-        is_frame = not isinstance(self.product_table, str | None)
-        settings["product_table"] = "(a frame)" if is_frame else self.product_table
+        settings = self.model_dump(exclude={"prior", "seed", *_FILE_OR_FRAME})
+        for key in _FILE_OR_FRAME:
+            settings[key] = getattr(self, key) if isinstance(getattr(self, key), str | None) else "(a frame)"
         if len(chosen) == 1:
             settings |= {"prior": priors[chosen[0].prior_name], "seed": chosen[0].sampling.seed}
         else:

@@ -65,7 +65,7 @@ def design_of(panel: Panel, product: int, groups: Ints, shift: int = 0) -> Desig
     roots = np.sqrt(weights)[..., None]
     drift = _drift(roots)
 
-    def detrended(columns: Floats) -> Floats:
+    def detrended(columns: np.ndarray) -> Floats:
         return remove(drift, roots * columns).reshape(len(groups), roots[0].size, -1)
 
     prices = detrended(log_price)

@@ -40,12 +40,14 @@ class Problems(NamedTuple):
     error: Floats
 
     def solve(self, penalty: float, relaxation: float, start: Floats | None = None) -> Floats:
-        shrunk = solve_lasso(self.gram, self.score - penalty * self.error, None if start is None else start > 0)
+        shrunk = solve_lasso(
+            self.gram, self.score - penalty * self.error, None if start is None else start > 0
+        )
         return _relaxed(shrunk, solve_on(self.gram, self.score, shrunk > 0), relaxation)
 
 
 class _Models(NamedTuple):
-    """One product's. `own` is the elasticity with no competitor, and each that is added takes `pull` off it."""
+    """One product's. `own` is the elasticity with no competitor, and each one added takes `pull` off it."""
 
     groups: Ints
     own: Floats
@@ -97,21 +99,23 @@ def estimate_panel(panel: Panel, candidates: int | None = None) -> Estimate:
                 placebos.append(_rows(_Screen(shifted, count).whole(), good))
     if not fitted:
         none = np.zeros(0, np.int64)
-        return Estimate(none, none, np.zeros(0), np.zeros((0, count), np.int64), np.zeros((0, count)), reasons)
+        return Estimate(
+            none, none, np.zeros(0), np.zeros((0, count), np.int64), np.zeros((0, count)), reasons
+        )
 
     penalty, relaxation = _choose(*map(_stacked, zip(*folds, strict=True)))
     tuned = _stacked([models.whole for models in list(fitted.values())[: len(placebos)]])
     real, turned = ((each.solve(penalty, relaxation) > 0).sum() for each in (tuned, _stacked(placebos)))
-    product = np.concatenate([np.full(len(models.groups), at) for at, models in fitted.items()])
+    owner = np.concatenate([np.full(len(models.groups), at) for at, models in fitted.items()])
     group, own, own_error, pull = (np.concatenate([each[at] for each in fitted.values()]) for at in range(4))
     whole = _stacked([models.whole for models in fitted.values()])
     cross = whole.solve(penalty, relaxation) * whole.scale
     own = own - (pull * cross).sum(1)
     clear = own <= -CLEAR_OWN * own_error
-    reasons |= {panel.id_of(*at): "own_unclear" for at in zip(group[~clear], product[~clear], strict=True)}
+    reasons |= {panel.id_of(*at): "own_unclear" for at in zip(group[~clear], owner[~clear], strict=True)}
     listed = float((cross[clear] > 0).sum(1).mean()) if clear.any() else None
     placebo = None if listed is None else float(listed * turned / real if real else turned / len(tuned.score))
-    kept = (values[clear] for values in (group, product, own, whole.candidates, cross))
+    kept = group[clear], owner[clear], own[clear], whole.candidates[clear], cross[clear]
     return Estimate(*kept, reasons, penalty, listed, placebo)
 
 
@@ -148,7 +152,7 @@ class _Screen:
         )
 
     def folds(self) -> list[tuple[Problems, Problems]]:
-        """For each block of weeks, the problems without it and in it. Candidates are chosen without it too."""
+        """For each block of weeks, the problems without it and in it. Candidates are chosen without it."""
         design, fit = self._design, self._fit
         counted = (design.roots > 0).any(1)
         block = (counted.cumsum(1) - counted) * FOLDS // design.weeks[:, None]

@@ -16,7 +16,7 @@ from ewdp_ray.demand.rows import Flags
 from ewdp_ray.model.arrays import Floats, Ints
 
 LIKELIEST = 5
-DRAWN_FINDS = 12
+DRAWN_FINDS = 6
 _UNTESTABLE_NAMED = 10
 _POWER = 0.8
 _Z_95 = 1.959964
@@ -44,7 +44,9 @@ class _Lead(NamedTuple):
     twins: Ints
 
 
-def check_lists(panel: Panel, lists: Mapping[str, Collection[str]], *, fdr: float, epsilon: float) -> Findings:
+def check_lists(
+    panel: Panel, lists: Mapping[str, Collection[str]], *, fdr: float, epsilon: float
+) -> Findings:
     """`lists` has the ids of the competitors in each model that is to be tested."""
     twins = _twins(panel)
     reasons = dict(panel.reasons)
@@ -72,11 +74,15 @@ def check_lists(panel: Panel, lists: Mapping[str, Collection[str]], *, fdr: floa
                 tested[group, product]["missing"] += 1
                 finds.append((group, lead))
             if missing or rank <= LIKELIEST:
-                unlisted.append(_unlisted_row(panel, group, lead) | {"rank": rank, "q": q, "missing": missing})
-    finds.sort(key=lambda find: -find[1].z)
-    weeks = [
-        row for group, lead in finds[:DRAWN_FINDS] for row in _weeks(panel, group, lead, terms[group, lead.product])
-    ]
+                unlisted.append(
+                    _unlisted_row(panel, group, lead) | {"rank": rank, "q": q, "missing": missing}
+                )
+    # The same pair in a second store would show little that is new.
+    leading: dict[tuple[int, int], tuple[int, _Lead]] = {}
+    for group, lead in sorted(finds, key=lambda find: -find[1].z):
+        leading.setdefault((lead.product, lead.competitor), (group, lead))
+    drawn = list(leading.values())[:DRAWN_FINDS]
+    weeks = [row for group, lead in drawn for row in _weeks(panel, group, lead, terms[group, lead.product])]
     return Findings(unlisted, list(tested.values()), weeks, reasons)
 
 
@@ -105,11 +111,15 @@ def _twins(panel: Panel) -> list[dict[int, Ints]]:
         prices *= ratio(priced.astype(float), np.sqrt(squares(prices)))
         alike = prices.T @ prices > TWINS
         np.fill_diagonal(alike, False)
-        found.append({int(product): np.flatnonzero(alike[product]) for product in np.flatnonzero(alike.any(1))})
+        found.append(
+            {int(product): np.flatnonzero(alike[product]) for product in np.flatnonzero(alike.any(1))}
+        )
     return found
 
 
-def _leads(pairs: Pairs, at: int, product: int, twins: dict[int, Ints], listed: Flags, fdr: float) -> list[_Lead]:
+def _leads(
+    pairs: Pairs, at: int, product: int, twins: dict[int, Ints], listed: Flags, fdr: float
+) -> list[_Lead]:
     """The likeliest few, and all that the false discovery rate may let through. Twins share one."""
     z, named, leads = pairs.z[at], {product}, list[_Lead]()
     compared = np.flatnonzero(pairs.compared[at])
@@ -120,7 +130,7 @@ def _leads(pairs: Pairs, at: int, product: int, twins: dict[int, Ints], listed: 
             others = twins.get(competitor, _NONE)
             others = others[~listed[others] & (others != product)] if others.size else others
             named.update(others.tolist())
-            figures = (float(values[at, competitor]) for values in (pairs.z, pairs.eta, pairs.eta_error))
+            figures = z[competitor], pairs.eta[at, competitor], pairs.eta_error[at, competitor]
             leads.append(_Lead(product, competitor, *figures, others))
     return leads
 
@@ -143,7 +153,9 @@ def _tested_row(
     return {
         "product": panel.id_of(group, product),
         "missing": 0,
-        "detectable": (_z_of(fdr / compared) + _z_of(1 - _POWER)) * errors[compared // 2] if compared else None,
+        "detectable": (_z_of(fdr / compared) + _z_of(1 - _POWER)) * errors[compared // 2]
+        if compared
+        else None,
         "compared": compared,
         "untested": panel.in_group[group] - 1 - int((listed & panel.priced[group]).sum()) - compared,
         "untestable": _ids(panel, group, confounded),
@@ -169,8 +181,8 @@ def _unlisted_row(panel: Panel, group: int, lead: _Lead) -> dict[str, Any]:
     }
 
 
-def _ids(panel: Panel, group: int, products: Ints) -> str | None:
-    return "; ".join(panel.id_of(group, product) for product in products.tolist()) or None
+def _ids(panel: Panel, group: int, products: Ints) -> list[str]:
+    return [panel.id_of(group, product) for product in products.tolist()]
 
 
 def _weeks(panel: Panel, group: int, lead: _Lead, terms: Ints) -> Rows:
@@ -178,4 +190,7 @@ def _weeks(panel: Panel, group: int, lead: _Lead, terms: Ints) -> Rows:
     in_model = np.isin(np.arange(len(panel.products)), terms)[None]
     price, units, counted = unexplained(design, in_model, lead.competitor)
     pair = {"product": panel.id_of(group, lead.product), "competitor": panel.id_of(group, lead.competitor)}
-    return [pair | {"week": panel.weeks[at], "price": price[at], "sales": units[at]} for at in np.flatnonzero(counted)]
+    return [
+        pair | {"week": panel.weeks[at], "price": price[at], "sales": units[at]}
+        for at in np.flatnonzero(counted)
+    ]

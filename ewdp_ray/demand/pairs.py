@@ -75,7 +75,7 @@ def weigh_pairs(design: Design, listed: Flags) -> Pairs:
 
 
 def unexplained(design: Design, terms: Flags, competitor: int) -> tuple[Floats, Floats, Flags]:
-    """For one group, by week: the competitor's price and the units, each less what the other terms explain."""
+    """For one group, by week: the competitor's price and the units, less what the other terms explain."""
     fit = regress(design, terms & (np.arange(terms.shape[1]) != competitor))
     weights = (design.roots[0] ** 2).sum(0)
     price, units = (

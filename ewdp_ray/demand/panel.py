@@ -46,14 +46,22 @@ class Panel:
 
 
 def build_panel(rows: SalesRows) -> Panel:
-    counts = {"stores": len(rows.group_of_store), "weeks": len(rows.weeks), "missing_weeks": rows.missing_weeks}
+    counts = {
+        "stores": len(rows.group_of_store),
+        "weeks": len(rows.weeks),
+        "missing_weeks": rows.missing_weeks,
+    }
     counts |= dict.fromkeys(("zero_weeks", "absent_weeks", "filled_prices"), 0)
     counts["stores_added"] = len(rows.group_of_store) > len(rows.groups) and _is_thin(rows)
     if counts["stores_added"]:
-        rows = replace(rows, store=rows.group_of_store[rows.store], group_of_store=np.arange(len(rows.groups)))
+        rows = replace(
+            rows, store=rows.group_of_store[rows.store], group_of_store=np.arange(len(rows.groups))
+        )
     models, sold_weeks = _weeks_sold(rows, rows.group_of_store[rows.store])
     group, product = np.divmod(models, max(len(rows.products), 1))
-    ids = [model_id(rows.products[each], rows.groups[where]) for where, each in zip(group, product, strict=True)]
+    ids = [
+        model_id(rows.products[each], rows.groups[where]) for where, each in zip(group, product, strict=True)
+    ]
     often = sold_weeks >= _LEAST_PRICED_WEEKS
     groups, products = np.unique(group[often]), np.unique(product[often])
 
@@ -82,7 +90,8 @@ def build_panel(rows: SalesRows) -> Panel:
     is_usable = np.zeros(len(ids), bool)
     is_usable[often] = usable[at]
     reasons = {
-        ids[at]: "few_weeks" if sold_weeks[at] < LEAST_WEEKS else "too_sparse" for at in np.flatnonzero(~is_usable)
+        ids[at]: "few_weeks" if sold_weeks[at] < LEAST_WEEKS else "too_sparse"
+        for at in np.flatnonzero(~is_usable)
     }
     return Panel(
         [rows.products[at] for at in products],
@@ -127,7 +136,7 @@ def _places(rows: SalesRows, groups: Ints) -> Ints:
 def _open_weeks(rows: SalesRows, places: Ints, shape: tuple[int, ...]) -> Flags:
     """A store's week is missing if the whole category's silence is too much to be chance."""
     keep = (places >= 0) & (rows.units > 0)
-    totals = np.bincount(places[keep], rows.units[keep], minlength=int(np.prod(shape)))
+    totals = np.bincount(places[keep], rows.units[keep], minlength=int(np.prod(shape))).astype(float)
     return gaps.on_shelf(totals.reshape(*shape, 1)) if totals.size else np.zeros((*shape, 1), bool)
 
 
@@ -141,7 +150,8 @@ def _weekly_totals(
     cells = places[chosen] * len(products) + column[rows.product[chosen]]
 
     def total(values: NDArray | None) -> Floats:
-        return np.bincount(cells, values, int(np.prod(shape)) * len(products)).reshape(*shape, -1)
+        sums = np.bincount(cells, values, int(np.prod(shape)) * len(products))
+        return np.asarray(sums, float).reshape(*shape, -1)
 
     units, price = rows.units[chosen].astype(float), rows.price[chosen].astype(float)
     lines, sold = total(None), total(np.nan_to_num(units))
@@ -157,7 +167,7 @@ def _weekly_totals(
 def _filled(
     units: Floats, price: Floats, controls: Floats, is_open: Flags, counts: dict[str, int]
 ) -> tuple[Floats, Floats, Floats, Flags]:
-    """The grids of a few products, and whether most of each one's weeks have a real price. Adds to `counts`."""
+    """A few products' grids, and whether most of each one's weeks have a real price. Adds to `counts`."""
     shelved = gaps.on_shelf(units)
     counted = (units > 0) | (shelved & is_open & (units == 0))
     ever_sold = counted.any(2, keepdims=True)
@@ -168,7 +178,9 @@ def _filled(
     # An unsold week is seldom a promoted one, so it takes the higher price and the lower control.
     log_price = gaps.from_neighbours(log_price, known, np.fmax)
     offered = (given | shelved) & ever_sold
-    level = np.where(offered, log_price, 0).sum(2, keepdims=True) / np.maximum(offered.sum(2, keepdims=True), 1)
+    level = np.where(offered, log_price, 0).sum(2, keepdims=True) / np.maximum(
+        offered.sum(2, keepdims=True), 1
+    )
     for at in range(controls.shape[-1]):
         control = _across_stores(controls[..., at], ~np.isnan(controls[..., at]))
         controls[..., at] = np.nan_to_num(gaps.from_neighbours(*control, np.fmin))
@@ -184,5 +196,6 @@ def _across_stores(values: Floats, known: Flags) -> tuple[Floats, Flags]:
     """Stores lend each other their weeks, whatever their groups."""
     if known.all():
         return values, known
-    filled, now_known = gaps.from_other_stores(*(each.reshape(-1, *each.shape[2:]) for each in (values, known)))
+    flat = (-1, *values.shape[2:])
+    filled, now_known = gaps.from_other_stores(values.reshape(flat), known.reshape(flat))
     return filled.reshape(values.shape), now_known.reshape(values.shape)

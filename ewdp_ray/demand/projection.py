@@ -16,7 +16,7 @@ def drift_basis(weeks: int) -> Floats:
 
 
 def orthonormal(columns: Floats, least: Floats | float) -> Floats:
-    """A basis for the columns. A direction whose sum of squares is under `least` becomes a column of zeros."""
+    """A basis for the columns. A direction whose sum of squares is under `least` becomes all zeros."""
     sizes, directions = np.linalg.eigh(columns.mT @ columns)
     kept = sizes > least
     return columns @ (directions * (kept / np.sqrt(np.where(kept, sizes, 1)))[..., None, :])

@@ -1,4 +1,6 @@
-"""Why a product is not estimated, or not tested."""
+"""What became of a product: its status, and why it was not estimated or not tested."""
+
+MISSING, NOTHING_FOUND, NOT_TESTED = "missing", "nothing found", "not tested"
 
 LEAST_WEEKS = 20
 

@@ -68,7 +68,9 @@ def regress(design: Design, terms: Flags) -> Regression:
     from_sharing = np.zeros(size.shape)
     if design.roots.shape[1] > 1:
         across_stores = np.maximum(squares(_weekly(design, apart, design.roots)) - size, 0)
-        from_sharing = _shared_variance(design, residuals)[:, None] * inflation * ratio(across_stores, size**2)
+        from_sharing = (
+            _shared_variance(design, residuals)[:, None] * inflation * ratio(across_stores, size**2)
+        )
     variance = np.maximum(ratio(noise, size) + from_sharing, newey_west(influence))
     null_variance = ratio(noise_before, size) + from_sharing
     return Regression(slope, variance, null_variance, influence, apart, size, residuals, free_weeks)

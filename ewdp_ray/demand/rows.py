@@ -36,8 +36,10 @@ class SalesRows:
     controls: NDArray
 
     def digest(self) -> str:
-        digest = hashlib.sha256(json.dumps([self.products, self.groups, self.weeks, self.missing_weeks]).encode())
+        digest = hashlib.sha256(
+            json.dumps([self.products, self.groups, self.weeks, self.missing_weeks]).encode()
+        )
         for values in (self.group_of_store, self.product, self.store, self.week, self.units, self.price):
-            digest.update(np.ascontiguousarray(values))
-        digest.update(np.ascontiguousarray(self.controls, np.float32))
+            digest.update(np.ascontiguousarray(values).data)
+        digest.update(self.controls.astype(np.float32).tobytes())
         return digest.hexdigest()

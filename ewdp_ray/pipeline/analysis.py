@@ -9,11 +9,15 @@ from platform import python_version
 import polars as pl
 
 from ewdp_ray import __version__
+from ewdp_ray.common.warning_kinds import OF_FIT
 from ewdp_ray.config.settings import Config, Variant
 from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.engine.job import Failure, Job
 from ewdp_ray.engine.progress import Outcome, Progress
+from ewdp_ray.pipeline.competitors import Competitors
+from ewdp_ray.pipeline.inputs import Inputs
 from ewdp_ray.pipeline.previous import highest_numbers, open_previous
+from ewdp_ray.pipeline.shown_warnings import show_warnings
 from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.schema import TABLES
 from ewdp_ray.store.background import map_ahead
@@ -23,23 +27,24 @@ from ewdp_ray.store.manifest import RunInfo
 from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, category_files, report_files
 from ewdp_ray.store.run import Run, add_table
 from ewdp_ray.store.writer import claim
-from ewdp_ray.tables.catalogue import Catalogue
 from ewdp_ray.tables.formats.files import locations_of
 
 # These are added to a finished run, if at all.
-_ADDED = ("cluster_numbers", "changes", "product_changes", "sensitivity")
+_ADDED = ("cluster_numbers", "changes", "product_changes", "missing_changes", "sensitivity")
+_FROM_SALES = ("elasticities", "unlisted", "tested", "evidence", "sales")
 _LIBRARIES = ("numpy", "numba", "scipy", "polars", "arviz-stats", "ray", "mlflow")
-_WARNINGS_SHOWN_OF_A_KIND = 3
 
 
 class Analysis:
     """Checks the previous run and locks the folder on entering `locks`. Writes nothing until `begin`."""
 
     def __init__(
-        self, config: Config, variant: Variant, catalogue: Catalogue, progress: Progress, locks: ExitStack
+        self, config: Config, variant: Variant, inputs: Inputs, progress: Progress, locks: ExitStack
     ) -> None:
         self._variant = variant.name
-        self._catalogue = catalogue
+        self._inputs = inputs
+        self._catalogue = catalogue = inputs.catalogue
+        self._from_sales = inputs.sales.tables if inputs.sales else {}
         self._progress = progress
         self._checkpoint_seconds = config.checkpoint_seconds
         self._settings = FitSettings(
@@ -58,19 +63,23 @@ class Analysis:
         info = self._describe(config, variant)
         wanted = {"backtest": config.backtest, "sensitivity": variant.name}
         wanted |= dict.fromkeys(("changes", "product_changes"), self.previous is not None)
-        wanted |= dict.fromkeys(
-            ("listed", "unlisted", "tested", "sales", "evidence", "elasticities", "missing_changes"), False
-        )
+        wanted |= {name: name in self._from_sales for name in _FROM_SALES}
+        wanted |= {
+            "listed": catalogue.names_competitors,
+            "product_attributes": catalogue.understood["attributes"],
+        }
+        wanted["missing_changes"] = inputs.sales and self.previous and "unlisted" in self.previous.run.tables
         self._tables = [name for name in TABLES if wanted.get(name, True)]
         self._planned = _planned_files(config, self._tables, catalogue.names)
-        inputs = locations_of(config.input) | locations_of(config.product_table)
+        files = locations_of(config.input) | locations_of(config.product_table) | locations_of(config.sales)
         self._writer = locks.enter_context(
-            claim(folder, info, self._planned, inputs, overwrite=config.overwrite)
+            claim(folder, info, self._planned, files, overwrite=config.overwrite)
         )
 
     def begin(self) -> list[Job]:
         """Take over the results that exist already, and give a job for each category that is left."""
         self._writer.begin(self._catalogue.names, self._planned)
+        self._writer.save_tables(self._from_sales)
         rows = self._catalogue.summary["category", "entries", "usable"].rows()
         for name, _, usable in rows:
             if not usable:
@@ -95,11 +104,10 @@ class Analysis:
         roster = summary["category", "products", "excluded", "competitors", "entries"].hstack(
             pl.DataFrame(outcomes, {"status": str, "cause": str, "carried_over": bool}, orient="row")
         )
-        tables = {"excluded": self._excluded(), "warnings": self._catalogue.warnings, "reading": summary}
+        tables = {"excluded": self._excluded(), "warnings": self._inputs.warnings, "reading": summary}
         tables["failures"] = pl.DataFrame(failed, schema_of("failures"), orient="row")
-        run = self._writer.finish(
-            [name for name in self._tables if name not in _ADDED], roster, tables, entries
-        )
+        names = [name for name in self._tables if name not in _ADDED + _FROM_SALES]
+        run = self._writer.finish(names, roster, tables, entries, Competitors(self._inputs).add_to)
         add_table(run, "cluster_numbers", highest_numbers(run, self.previous))
         return run
 
@@ -133,7 +141,7 @@ class Analysis:
 
     def _excluded(self) -> pl.DataFrame:
         """Every product is modelled or listed here, even the usable ones of a category that has no fit."""
-        parts = [self._catalogue.excluded]
+        parts = [self._inputs.excluded]
         for name, (status, _) in self._unfitted.items():
             products = self._catalogue.category(name).products
             rows = [(name, product, f"category_{status}") for product in products]
@@ -148,6 +156,8 @@ class Analysis:
             **self._settings.described(),
             "previous": previous.info["analysis"] if previous else None,
         }
+        if sales := self._inputs.sales:
+            identity["sales"] = sales.digest
         return {
             "analysis": self._settings.key(identity),
             "identity": identity,
@@ -157,18 +167,21 @@ class Analysis:
             "config": config.resolved(variant),
             "input_digest": self._catalogue.digest,
             "understood": self._catalogue.understood,
+            "sales_understood": sales.understood if sales else None,
             "previous": previous.path if previous else None,
             "versions": _versions(),
         }
 
 
 @contextmanager
-def open_analyses(config: Config, catalogue: Catalogue, progress: Progress) -> Iterator[list[Analysis]]:
+def open_analyses(config: Config, inputs: Inputs, progress: Progress) -> Iterator[list[Analysis]]:
     """One for each prior and seed. Their folders stay locked until the context ends."""
     with ExitStack() as locks:
-        analyses = [Analysis(config, variant, catalogue, progress, locks) for variant in config.variants()]
-        _show_warnings(catalogue.warnings, progress)
-        progress.planned(len(analyses) * catalogue.summary.height)
+        analyses = [Analysis(config, variant, inputs, progress, locks) for variant in config.variants()]
+        # The rest are shown with the answers.
+        early = inputs.warnings.filter(~pl.col("kind").is_in(list(OF_FIT)))
+        show_warnings(early, progress, "warnings.parquet lists them all.")
+        progress.planned(len(analyses) * inputs.catalogue.summary.height)
         yield analyses
 
 
@@ -180,14 +193,6 @@ def _planned_files(config: Config, tables: list[str], categories: list[str]) -> 
     if config.csv:
         names |= {f"{CSV}/{table}.csv" for table in tables if TABLES[table].sheet}
     return names
-
-
-def _show_warnings(warnings: pl.DataFrame, progress: Progress) -> None:
-    for _, rows in warnings.group_by("kind", maintain_order=True):
-        for category, message in rows["category", "message"].head(_WARNINGS_SHOWN_OF_A_KIND).iter_rows():
-            progress.warning(message if category is None else f"{category}: {message}")
-        if (more := rows.height - _WARNINGS_SHOWN_OF_A_KIND) > 0:
-            progress.warning(f"The same holds for {more:,} more. warnings.parquet lists them all.")
 
 
 def _versions() -> dict[str, str]:

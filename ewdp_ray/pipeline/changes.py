@@ -1,5 +1,6 @@
 """What changed between two runs, from their tables alone."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -7,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.model.arrays import Ints
+from ewdp_ray.pipeline.missing_changes import missing_changes
 from ewdp_ray.posterior.differences import change, match_numbers, partition_distance
 from ewdp_ray.store.frames import schema_of
 from ewdp_ray.store.run import Run, add_table, current
 
 _PRODUCT = ("cluster", "probability", "p_omitted", "omitted")
 _COUNTS = ("came", "went", "moved", "newly_flagged", "no_longer_flagged", "newly_flagged_clusters")
+_OTHER_SIGNS = ("oc_changed", "ac_changed", "newly_missing", "no_longer_missing")
 # A change in these moves the answers though the data stay the same.
 _SETTINGS = (
     "prior",
@@ -26,14 +29,26 @@ _SETTINGS = (
     "min_own",
     "dust",
     "pool",
+    "ignore",
+    "by",
+    "controls",
+    "candidates",
+    "fdr",
 )
 
 
-class Changes(NamedTuple):
-    """A row for each category, and one for each product that came, went, moved or changed its flag."""
-
+class _Tables(NamedTuple):
     categories: pl.DataFrame
     products: pl.DataFrame
+
+
+class Changes(_Tables):
+    """A row for each category, and one for each product that came, went, moved or changed its flag.
+
+    It unpacks to those two. If both runs had sales, `missing` has the competitors missing in only one.
+    """
+
+    missing: pl.DataFrame | None = None
 
 
 def compare_runs(before: Run, after: Run) -> Changes:
@@ -43,13 +58,22 @@ def compare_runs(before: Run, after: Run) -> Changes:
     failed = [name for rows in (old, new) for name, row in rows.items() if row["status"] == "failed"]
     products = _with_changes(_side_by_side(before, after).filter(~pl.col("category").is_in(failed)))
     counts = _counts(products, before, after)
+    missing = missing_changes(before, after)
+    found = {} if missing is None else _missing_counts(missing, old.keys() | new.keys())
     rows = []
     for name in sorted(old.keys() | new.keys()):
-        row = {"category": name, **_totals(old.get(name), new.get(name)), **counts.get(name, {})}
+        row = {
+            "category": name,
+            **_totals(old.get(name), new.get(name)),
+            **counts.get(name, {}),
+            **found.get(name, {}),
+        }
         rows.append(row | {"change": _verdict(row)})
     changed = products.filter((pl.col("change") != "stayed") | "newly_flagged" | "no_longer_flagged")
     listed = _with_reasons(changed, before, after).select(schema_of("product_changes").names())
-    return Changes(pl.DataFrame(rows, schema=schema_of("changes")), listed)
+    changes = Changes(pl.DataFrame(rows, schema=schema_of("changes")), listed)
+    changes.missing = missing
+    return changes
 
 
 def record_changes(previous: Run, run: Run) -> None:
@@ -57,6 +81,8 @@ def record_changes(previous: Run, run: Run) -> None:
     changes = compare_runs(previous, run)
     add_table(run, "changes", changes.categories)
     add_table(run, "product_changes", changes.products)
+    if changes.missing is not None:
+        add_table(run, "missing_changes", changes.missing)
 
 
 def differing_settings(before: Run, after: Run) -> list[str]:
@@ -135,6 +161,14 @@ def _counts(products: pl.DataFrame, before: Run, after: Run) -> dict[str, dict[s
     return counts
 
 
+def _missing_counts(missing: pl.DataFrame, categories: set[str]) -> dict[str, dict[str, int]]:
+    counts = Counter(zip(missing["category"], missing["change"] == "new", strict=True))
+    return {
+        name: {"newly_missing": counts[name, True], "no_longer_missing": counts[name, False]}
+        for name in categories
+    }
+
+
 def _totals(old: dict[str, Any] | None, new: dict[str, Any] | None) -> dict[str, Any]:
     sides = {side: row for side, row in (("before", old), ("after", new)) if row is not None}
     totals = {
@@ -160,7 +194,7 @@ def _verdict(row: dict[str, Any]) -> str:
         return "gone"
     if "failed" in statuses:
         return "not compared"
-    return "changed" if any(row.get(name) for name in (*_COUNTS, "oc_changed", "ac_changed")) else "unchanged"
+    return "changed" if any(row.get(name) for name in _COUNTS + _OTHER_SIGNS) else "unchanged"
 
 
 def _with_reasons(products: pl.DataFrame, before: Run, after: Run) -> pl.DataFrame:

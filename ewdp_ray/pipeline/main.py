@@ -1,4 +1,4 @@
-"""The main job: a table in; clusters, a report and a tracked run out."""
+"""The main job: a table or sales in; clusters, a report and a tracked run out."""
 
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -36,13 +36,11 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
         )
         # Imported only now, while Ray and MLflow start in processes of their own.
         from ewdp_ray.pipeline.analysis import open_analyses
+        from ewdp_ray.pipeline.inputs import read_inputs
         from ewdp_ray.store.run import annotate
-        from ewdp_ray.tables.reader import read_catalogue
 
-        progress.stage(Stage.reading)
-        with clock.timing(Stage.reading):
-            catalogue = read_catalogue(config.source() if frame is None else frame, config.read_options())
-        analyses = resources.enter_context(open_analyses(config, catalogue, progress))
+        inputs = read_inputs(config, frame, engine, progress, clock)
+        analyses = resources.enter_context(open_analyses(config, inputs, progress))
 
         progress.stage(Stage.sampling)
         with clock.timing(Stage.tables):

@@ -27,6 +27,7 @@ class RunInfo(TypedDict, total=False):
     seed: int
     input_digest: str
     understood: dict[str, Any]
+    sales_understood: dict[str, Any] | None
     previous: str | None
     versions: dict[str, str]
     tables: list[str]

@@ -4,7 +4,8 @@ run.json comes first and says "running". Each category is then committed as one 
 tables, and run.json says "finished".
 """
 
-from collections.abc import Collection, Iterator, Mapping
+import io
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Unpack
@@ -34,6 +35,8 @@ from ewdp_ray.store.names import (
 from ewdp_ray.store.result import CategoryResult, stored_result
 from ewdp_ray.store.run import Run
 
+Tables = dict[str, pl.DataFrame]
+
 
 class RunWriter:
     """A locked folder. Nothing in it changes until `begin`, so that several can be checked first.
@@ -49,6 +52,7 @@ class RunWriter:
         self._resumes = self._earlier.get("analysis") == info["analysis"]
         self._inventory = Inventory(folder)
         self._stored: set[str] = set()
+        self._early_tables: list[str] = []
         self._has_new_results = False
 
     def begin(self, categories: Collection[str], planned: Collection[str]) -> None:
@@ -82,30 +86,45 @@ class RunWriter:
         name = checkpoint_file(category, purpose)
         return Fit.from_bytes(self.folder.read(name), key) if name in self._stored else None
 
+    def save_tables(self, tables: Tables) -> None:
+        """Write tables that are whole before any sampling, in their order."""
+        self._inventory.record(f"{name}.parquet" for name in tables)
+        for name, table in tables.items():
+            table.write_parquet(content := io.BytesIO())
+            self.folder.write(f"{name}.parquet", content.getvalue())
+        self._early_tables += tables
+
     def finish(
         self,
         names: Collection[str],
         roster: pl.DataFrame,
         tables: Mapping[str, pl.DataFrame],
         entries: RunInfo,
+        complete: Callable[[str, Tables], Tables] = lambda _, tables: tables,
     ) -> Run:
-        """Write the named tables: the rows of every done category in `roster`, after any in `tables`."""
+        """Write the named tables: the rows of every done category in `roster`, after any in `tables`.
+
+        `complete` may add to a category's stored rows.
+        """
         if self._resumes and self._has_new_results:
             self._remove(REPORT, WORKBOOK, PAGES, CSV)
         with scratch_folder() as scratch:
             assembly = Assembly(names, roster, tables, scratch)
-            for rows in map_ahead(self._tables_of, roster.filter(status="done")["category"]):
-                assembly.add(rows)
+            done = roster.filter(status="done")["category"]
+            for category, rows in zip(done, map_ahead(self._tables_of, done), strict=True):
+                assembly.add(complete(category, rows))
             self._inventory.record(f"{name}.parquet" for name in assembly.names)
             for name in assembly.names:
                 self.folder.write(f"{name}.parquet", assembly.parquet(name))
         if "failed" not in roster["status"]:
             self._remove(CHECKPOINTS)
         self._info |= entries
-        self._write_manifest(status="finished", finished=_now(), tables=assembly.names)
+        self._write_manifest(
+            status="finished", finished=_now(), tables=[*assembly.names, *self._early_tables]
+        )
         return Run(self.folder, read_manifest(self.folder) or {})
 
-    def _tables_of(self, category: str) -> dict[str, pl.DataFrame]:
+    def _tables_of(self, category: str) -> Tables:
         try:
             return CategoryResult(self.folder.read(result_file(category))).tables
         except (FileNotFoundError, DamagedError):

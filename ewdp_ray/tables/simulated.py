@@ -45,8 +45,9 @@ def simulate_pieces(
 ) -> Iterator[pl.DataFrame]:
     """The same table a few categories at a time, for one that is too large to hold."""
     if name not in NAMES:
+        known = (*NAMES, "sales")
         raise InputError(
-            f"There is no simulation {name!r}.{suggestion(name, NAMES)} Choose from {', '.join(NAMES)}."
+            f"There is no simulation {name!r}.{suggestion(name, known)} Choose from {', '.join(known)}."
         )
     if categories is None:
         categories = _DEFAULT_CATEGORIES if name == "catalogue" else 1

@@ -15,10 +15,14 @@ def headline(categories: pl.DataFrame) -> str:
     kinds = dict(categories["change"].value_counts().iter_rows())
     others = "".join(f", {kinds[kind]:,} {kind}" for kind in ("new", "gone", "not compared") if kind in kinds)
     came, went, moved, flagged = categories.select("came", "went", "moved", "newly_flagged").sum().row(0)
+    sales = ""
+    if "newly_missing" in categories.columns and categories["newly_missing"].is_not_null().any():
+        new, gone = categories.select("newly_missing", "no_longer_missing").sum().row(0)
+        sales = f" Missing competitors: {new:,} new, {gone:,} no longer."
     return (
         f"{counted(kinds.get('changed', 0), 'category')} changed, "
         f"{kinds.get('unchanged', 0):,} unchanged{others}. "
-        f"{counted(came, 'product')} came, {went:,} went, {moved:,} moved; {flagged:,} newly flagged."
+        f"{counted(came, 'product')} came, {went:,} went, {moved:,} moved; {flagged:,} newly flagged.{sales}"
     )
 
 
@@ -50,6 +54,21 @@ def show_changes(categories: pl.DataFrame, products: pl.DataFrame) -> None:
         header = ("Product", "Category", "Chance before", "Chance after")
         show_table(header, shown.iter_rows(), title="Newly flagged: the list stops early")
         say_rest(flagged.height - shown.height, "the table file")
+
+
+def show_missing_changes(missing: pl.DataFrame) -> None:
+    """The strongest of the competitors that only one of the runs finds missing."""
+    words = {"new": "newly missing", "listed": "now listed", "not found": "no longer found"}
+    if missing.height:
+        ranked = missing.sort(pl.col("change") == "new", "z", descending=True, maintain_order=True)
+        shown = ranked.head(_MOST_PRODUCTS).select(
+            "product", "competitor", pl.col("change").replace(words), "eta"
+        )
+        say()
+        show_table(
+            ("Product", "Competitor", "Change", "Strength"), shown.iter_rows(), title="Missing competitors"
+        )
+        say_rest(missing.height - shown.height, "the table file")
 
 
 def _mark(row: dict[str, Any]) -> str:

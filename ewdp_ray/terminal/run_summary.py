@@ -14,6 +14,7 @@ from ewdp_ray.store.names import REPORT
 from ewdp_ray.store.run import Run, folder_of
 from ewdp_ray.terminal.change_summary import headline
 from ewdp_ray.terminal.console import MOST_ROWS, say, say_mlflow, say_rest, show_table
+from ewdp_ray.terminal.sales_summary import show_missing
 
 _MOST_LISTED = 5
 _MOST_CLUSTERS = 12
@@ -25,6 +26,9 @@ def show_runs(runs: Sequence[Run]) -> None:
         say()
         if run.info["variant"]:
             say(run.info["variant"], "bold underline")
+        if "unlisted" in run.tables and run is runs[0]:
+            show_missing(run)
+            say()
         _show_categories(run.categories)
         if len(runs) == 1 and run.products.height:
             _show_details(run)
@@ -96,15 +100,22 @@ def _show_details(run: Run) -> None:
     """A lone category's clusters, and the top of the worklist."""
     unconverged = set(run.categories.filter(converged=False)["category"])
     alone = run.categories.filter(status="done").height == 1
+    has_sales = "unlisted" in run.tables
     if alone:
         clusters = run.clusters.sort("size", descending=True, maintain_order=True)
         say()
+        columns = {"Cluster": "cluster", "Products": "size", "OC": "oc", "AC": "ac"}
+        if has_sales:
+            columns |= {"Lack one": "missing_share"}
+            clusters = clusters.with_columns(pl.col("missing_share").map_elements("{:.0%}".format, pl.String))
         show_table(
-            ("Cluster", "Products", "OC", "AC", "Description"),
-            clusters.head(_MOST_CLUSTERS).select("cluster", "size", "oc", "ac", "description").iter_rows(),
+            (*columns, "Description"),
+            clusters.head(_MOST_CLUSTERS).select(*columns.values(), "description").iter_rows(),
             title="Clusters (UNCONVERGED)" if unconverged else "Clusters",
         )
         say_rest(clusters.height - _MOST_CLUSTERS, "clusters.parquet")
+    if has_sales:
+        return
     worklist = likeliest_omissions(run.products).head(_MOST_LISTED)
     rows = [
         (

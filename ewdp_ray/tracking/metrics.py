@@ -15,6 +15,13 @@ _AVERAGED = ("oc", "ac", "oc_median", "oc_mean", "mean_probability", "heldout")
 _UNPOOLED = ("oc_low", "oc_high", "ac_pvalue", "fit_pvalue", "rhat", "ess", "converged")
 OF_CATEGORY = (*_SUMMED, *_AVERAGED, *_UNPOOLED)
 
+
+def _sum_if_any(name: str) -> pl.Expr:
+    """Nothing, rather than 0, for a column that is blank or that an older run lacks."""
+    column = pl.coalesce(pl.selectors.by_name(name, require_all=False), pl.lit(None, pl.Int64))
+    return pl.when(column.is_not_null().any()).then(column.sum())
+
+
 _ACROSS_ROWS = {
     "backtest": {"coverage": pl.col("coverage").mean(), "mean_quantile": pl.col("mean_quantile").mean()},
     "changes": {
@@ -25,6 +32,15 @@ _ACROSS_ROWS = {
         **{name: pl.col(name).sum() for name in ("oc_changed", "ac_changed")},
         "categories": pl.col("change").is_in(["changed", "new", "gone"]).sum(),
         "least_ari": pl.col("ari").min(),
+        **{name: _sum_if_any(name) for name in ("newly_missing", "no_longer_missing")},
+    },
+    "sales": {
+        **{name: _sum_if_any(name) for name in ("with_missing", "tested", "estimated", "noise")},
+        "missing_share": pl.col("with_missing").sum() / pl.col("tested").sum(),
+        **{
+            name: (pl.col(name) * pl.col("estimated")).sum() / pl.col("estimated").sum()
+            for name in ("listed", "placebo")
+        },
     },
     "sensitivity": {"least_ari": pl.col("ari").min(), "least_flags_agree": pl.col("flags_agree").min()},
 }

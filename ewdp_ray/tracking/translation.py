@@ -30,8 +30,12 @@ from ewdp_ray.tracking.tracked_run import (
 
 _MODEL = ("seed", "epsilon", "loss", "penalty", "chains", "warmup", "draws", "thin", "max_sweeps", "backtest")
 _READING = ("input", "simulate", *(field.name for field in fields(ReadOptions)))
-_SHOWN = ("categories", "clusters", "warnings", "backtest", "changes", "product_changes", "sensitivity")
-_AS_METRICS = ("categories", "convergence", "changes", "backtest")
+_SALES = ("sales", "sales_columns", "controls", "candidates", "fdr")
+_SHOWN = (
+    *("categories", "clusters", "warnings", "backtest", "sensitivity", "sales", "missing_competitors"),
+    *("changes", "product_changes", "missing_changes"),
+)
+_AS_METRICS = ("categories", "convergence", "changes", "backtest", "sales")
 _CLUSTERS = ("cluster", "size", "oc", "oc_mean", "ac", "omitted", "description", *PARAMETERS, "exemplar")
 _WORKLIST = ("product", "cluster", "probability", "p_omitted", "hidden", "oc", "oc_low", "oc_high", "ac")
 _WORKLIST_ROWS = 200
@@ -44,6 +48,7 @@ class Comparison(NamedTuple):
     after: Run
     categories: pl.DataFrame
     products: pl.DataFrame
+    missing: pl.DataFrame | None = None
 
 
 Loggable = Run | Comparison
@@ -57,18 +62,23 @@ def _analysis(run: Run) -> TrackedRun:
     info, folder = run.info, folder_of(run)
     settings = info["config"]
     tables = {name: run.table(name) for name in (*_SHOWN, "convergence") if name in run.tables}
-    tables["clusters"] = run.clusters.select("category", *_CLUSTERS)
+    has_sales = "unlisted" in run.tables
+    tables["clusters"] = run.clusters.select("category", *_CLUSTERS, *["missing_share"] * has_sales)
+    if has_sales:
+        finds = run.table("unlisted").filter("missing").drop("missing")
+        tables["missing_competitors"] = finds.sort("z", descending=True, maintain_order=True)
     views, views_tag = as_tables({name: tables[name] for name in _SHOWN if name in tables})
     stored = {MANIFEST, REPORT, WORKBOOK, *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}
     totals = metrics.totals(tables["categories"])
-    source = settings["input"] or ("simulated" if settings["simulate"] else "frame")
+    source = settings["input"] or settings.get("sales") or ("simulated" if settings["simulate"] else "frame")
     parent = TrackedRun(
         key=_key(run),
         name=_marked(_name(run), totals),
         started=_milliseconds(info["started"]),
         ended=_milliseconds(info["finished"]),
-        params=_model_params(settings) | as_texts({key: settings.get(key) for key in _READING}),
+        params=_model_params(settings)
+        | as_texts({key: settings.get(key) for key in _READING + _SALES * has_sales}),
         metrics=as_points(totals) + metrics.of_tables(tables),
         tags=views_tag
         | as_texts(
@@ -79,7 +89,7 @@ def _analysis(run: Run) -> TrackedRun:
                 "previous": info["previous"],
                 "engine": settings["engine"],
                 "mlflow.source.name": f"ewdp-ray {info['versions']['ewdp-ray']}",
-                "mlflow.note.content": _description(totals),
+                "mlflow.note.content": _sales_description(tables) + _description(totals),
             }
         ),
         files=views | files,
@@ -128,8 +138,11 @@ def _pages(run: Run, category: str, drawn: set[str]) -> Files:
 
 
 def _comparison(comparison: Comparison) -> TrackedRun:
-    before, after, categories, products = comparison
-    views, views_tag = as_tables({"changes": categories, "product_changes": products})
+    before, after, categories, products, missing = comparison
+    tables = {"changes": categories, "product_changes": products}
+    if missing is not None:
+        tables["missing_changes"] = missing
+    views, views_tag = as_tables(tables)
     sides = {"before": before, "after": after}
     now = time.time_ns() // 1_000_000
     return TrackedRun(
@@ -144,11 +157,7 @@ def _comparison(comparison: Comparison) -> TrackedRun:
             {"kind": "comparison"}
             | {f"{side}_run_id": run.info["mlflow_run_id"] for side, run in sides.items()}
         ),
-        files=views
-        | {
-            "tables/changes.parquet": partial(_parquet, categories),
-            "tables/product_changes.parquet": partial(_parquet, products),
-        },
+        files=views | {f"tables/{name}.parquet": partial(_parquet, rows) for name, rows in tables.items()},
     )
 
 
@@ -180,6 +189,13 @@ def _name(run: Run) -> str:
 def _marked(name: str, totals: dict[str, Any]) -> str:
     unconverged = totals["status/unconverged"]
     return f"{name} ({unconverged:,} unconverged)" if unconverged else name
+
+
+def _sales_description(tables: dict[str, pl.DataFrame]) -> str:
+    if "sales" not in tables:
+        return ""
+    lacking, tested = tables["sales"].select("with_missing", "tested").sum().row(0)
+    return f"Models that the sales show to lack a competitor: **{lacking:,} of {tested:,}** tested. "
 
 
 def _description(totals: dict[str, Any]) -> str:

@@ -25,7 +25,7 @@ _LARGEST = 1e15
 
 
 class Batch(NamedTuple):
-    """Codes by key, and amounts. A row that is set aside has NaN for its units, and an unknown price is NaN."""
+    """Codes by key, and amounts. Units are NaN in a row that is set aside, and so is an unknown price."""
 
     codes: dict[str, NDArray]
     rows: NDArray
@@ -55,6 +55,10 @@ class CellReader:
         for at, position in enumerate(self._columns.controls.values()):
             controls[:, at] = self._control(batch, position, counts)
         return Batch(codes, batch["row"].to_numpy(), units, price, controls, counts)
+
+    def attributes(self, batch: pl.DataFrame) -> list[pl.Series]:
+        """Named by their positions, as a user's names could clash with ours."""
+        return [self._text(batch, at).alias(str(n)) for n, at in enumerate(self._columns.attributes.values())]
 
     def _text(self, batch: pl.DataFrame, position: int) -> pl.Series:
         return as_text(batch[cell(position)], self._table, position)
@@ -113,7 +117,9 @@ class CellReader:
             words = [text for text in cells.unique().drop_nulls() if not looks_numeric(text)]
             off = {text for text in words if text.strip(PADDING).lower() in _OFF}
             cells = cells.replace({text: "0" if text in off else "1" for text in words})
-            counts["control_words"] += int(batch[cell(position)].cast(pl.String).is_in(set(words) - off).sum())
+            counts["control_words"] += int(
+                batch[cell(position)].cast(pl.String).is_in(set(words) - off).sum()
+            )
         amounts = self._amount(batch.with_columns(cells), position)
         counts["blank_controls"] += int(np.isnan(amounts).sum())
         return np.nan_to_num(amounts)

@@ -33,10 +33,11 @@ class SalesColumns:
 
     roles: dict[str, int]
     controls: dict[str, int]
+    attributes: dict[str, int]
 
     @property
     def positions(self) -> list[int]:
-        return sorted({*self.roles.values(), *self.controls.values()})
+        return sorted({*self.roles.values(), *self.controls.values(), *self.attributes.values()})
 
 
 def find_sales_columns(table: RawTable, options: SalesOptions) -> SalesColumns:
@@ -47,20 +48,36 @@ def find_sales_columns(table: RawTable, options: SalesOptions) -> SalesColumns:
     if len(set(roles.values())) < len(roles):
         raise InputError("--sales-column gives one column two roles. Keep one of them.")
     # A date says more than a week's number, which may start again each year.
-    for choices in (("category",), ("store",), ("product",), ("date", "week"), ("units",), ("price", "revenue")):
+    for choices in (
+        ("category",),
+        ("store",),
+        ("product",),
+        ("date", "week"),
+        ("units",),
+        ("price", "revenue"),
+    ):
         if not roles.keys() & set(choices):
             roles |= _guess(table, choices, set(roles.values()))
     for choices in _NEEDED:
         if not roles.keys() & set(choices):
-            raise _absent(table, " or ".join(map(quote, choices)), choices[0], f"--sales-column {choices[0]}=")
+            raise _absent(
+                table, " or ".join(map(quote, choices)), choices[0], f"--sales-column {choices[0]}="
+            )
     if "week" in roles and (year := _position(table, "year")) is not None:
         roles["year"] = year
     if options.by is not None:
         is_role = fold(options.by) == "store" and "store" in roles
         roles["by"] = roles["store"] if is_role else _required(table, options.by, "--by ")
         if clash := [role for role, at in roles.items() if at == roles["by"] and role not in ("by", "store")]:
-            raise InputError(f"--by {quote(options.by)} is the {clash[0]}. Name a column of stores or regions.")
-    return SalesColumns(roles, _controls(table, options, roles))
+            raise InputError(
+                f"--by {quote(options.by)} is the {clash[0]}. Name a column of stores or regions."
+            )
+    attributes = {
+        name: _required(table, name, "--attribute ")
+        for name in options.attributes
+        if not options.attributes_optional or _position(table, name) is not None
+    }
+    return SalesColumns(roles, _controls(table, options, roles), attributes)
 
 
 def _guess(table: RawTable, choices: tuple[str, ...], taken: set[int]) -> dict[str, int]:
@@ -89,10 +106,14 @@ def _controls(table: RawTable, options: SalesOptions, roles: dict[str, int]) -> 
         return {}
     found = {fold(name): _required(table, name, "--control ") for name in options.controls}
     if len(found) > MOST_CONTROLS:
-        raise InputError(f"--control names {len(found)} columns, and the limit is {MOST_CONTROLS}. Name fewer.")
+        raise InputError(
+            f"--control names {len(found)} columns, and the limit is {MOST_CONTROLS}. Name fewer."
+        )
     for role, at in roles.items():
         if at in found.values():
-            raise InputError(f"--control {quote(table.header[at])} is the {role} already. Leave that flag out.")
+            raise InputError(
+                f"--control {quote(table.header[at])} is the {role} already. Leave that flag out."
+            )
     return dict(sorted(found.items()))
 
 

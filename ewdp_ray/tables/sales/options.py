@@ -12,11 +12,16 @@ NO_CONTROLS = "none"
 
 @dataclass(frozen=True, kw_only=True)
 class SalesOptions:
-    """`columns` maps a role to the file's name for it. With no `controls`, the usual names are taken."""
+    """`columns` maps a role to the file's name for it. With no `controls`, the usual names are taken.
+
+    With `attributes_optional`, the file need not have the `attributes`, since a product table may.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     controls: Sequence[str] = ()
     by: str | None = None
+    attributes: Sequence[str] = ()
+    attributes_optional: bool = False
     sheet: str | int | None = None
     encoding: str | None = None
 
@@ -31,6 +36,7 @@ class SalesOptions:
 def _role(given: str) -> str:
     if fold(given) not in ROLES:
         raise InputError(
-            f"--sales-column: {given!r} is not a role.{suggestion(given, ROLES)} The roles are {listing(ROLES)}."
+            f"--sales-column: {given!r} is not a role.{suggestion(given, ROLES)} "
+            f"The roles are {listing(ROLES)}."
         )
     return fold(given)

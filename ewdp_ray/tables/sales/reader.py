@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.common.threads import in_threads
-from ewdp_ray.common.wording import counted, listing
+from ewdp_ray.common.wording import PADDING, counted, listing, quote
 from ewdp_ray.demand.rows import model_id
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables import limits
@@ -44,7 +44,7 @@ def read_sales(source: Any, options: SalesOptions | None = None) -> Sales:
 
 
 def _opening_options(options: SalesOptions) -> ReadOptions:
-    """The formats find a header, and choose a sheet, by an elasticity table's roles. Two are lent to sales."""
+    """The formats find the header and the sheet by an elasticity table's roles. Two are lent to sales."""
     names = {"category": "category", "product": "product", "competitor": "units", "eta": "price"}
     columns = {role: options.columns.get(name, name) for role, name in names.items()}
     return ReadOptions(columns=columns, sheet=options.sheet, encoding=options.encoding)
@@ -70,7 +70,7 @@ class _Intake:
         def pack(frame: pl.DataFrame) -> tuple[Batch, Piece, pl.DataFrame]:
             batch = cells.read(frame)
             ids = {key: batch.codes[key] for key in ("category", "by", "product") if key in batch.codes}
-            return batch, _piece(batch), pl.DataFrame(ids).unique()
+            return batch, _piece(batch), pl.DataFrame(ids).hstack(cells.attributes(frame)).unique()
 
         for batch, piece, members in in_threads(pack, filter(len, table.read(columns.positions))):
             self._counts.update(batch.counts, rows=len(batch.rows))
@@ -84,7 +84,8 @@ class _Intake:
         if not self._pieces:
             raise InputError(f"{self._name} is empty: it has a header and no rows.")
         keys = {key: self._key(key) for key in self._first_places}
-        members = self._named_members(keys)
+        described = self._named_members(keys)
+        members = described.select("category", "product", "group", "model").unique(maintain_order=True)
         keys["time"], week_numbers = self._weeks(keys["time"])
         unusable = sum(self._counts[rule] for rule in ("returns", "zero_prices", "blank_units", "zero_units"))
         if unusable == self._counts["rows"]:
@@ -93,10 +94,14 @@ class _Intake:
                 "Check the columns' roles (--sales-column ROLE=NAME) and their signs."
             )
         categories = keys.pop("category", Key([DEFAULT_CATEGORY], np.zeros(1, np.int64)))
-        limits.enforce(len(categories.texts), limits.CATEGORIES, "categories", self._name, "Check that column.")
+        limits.enforce(
+            len(categories.texts), limits.CATEGORIES, "categories", self._name, "Check that column."
+        )
         places: dict[str, list[tuple[Piece, slice]]] = {name: [] for name in categories.texts}
         for piece in self._pieces:
-            for rank, start, stop in zip(categories.ranks[piece.categories], piece.bounds, piece.bounds[1:], strict=False):
+            for rank, start, stop in zip(
+                categories.ranks[piece.categories], piece.bounds, piece.bounds[1:], strict=False
+            ):
                 places[categories.texts[rank]].append((piece, slice(start, stop)))
         notes = self._notes + [
             f"{counted(self._counts[rule], 'row')} of the sales {words}."
@@ -105,7 +110,9 @@ class _Intake:
         ]
         weeks = keys["time"].texts
         facts = self._facts | {"counts": dict(+self._counts), "period": [weeks[0], weeks[-1]]}
-        return Sales(self._name, members, notes, facts, keys, week_numbers, places)
+        return Sales(
+            self._name, members, self._attributes(described), notes, facts, keys, week_numbers, places
+        )
 
     def _remember_places(self, batch: Batch, file: str) -> None:
         for key, codes in batch.codes.items():
@@ -122,13 +129,14 @@ class _Intake:
             "columns": {role: table.header[at] for role, at in columns.roles.items()},
             "controls": [table.header[at] for at in columns.controls.values()],
         }
-        shape = [*sorted(columns.roles), *columns.controls]
+        shape = [*sorted(columns.roles), *columns.controls, *columns.attributes]
         if self._facts and shape != self._shape:
             raise InputError(
-                f"{table.name} gives {listing(shape, 12)}, and the file before it {listing(self._shape, 12)}. "
-                "Give every file the same columns."
+                f"{table.name} gives {listing(shape, 12)}, and the file before it "
+                f"{listing(self._shape, 12)}. Give every file the same columns."
             )
         self._shape: list[str] = shape
+        self._attribute_names = list(columns.attributes)
         unused = [name for at, name in enumerate(table.header) if name and at not in columns.positions]
         facts |= {"unused_columns": unused[:UNUSED_SHOWN], **table.facts}
         self._facts = facts | self._facts | {"files": self._facts.get("files", 0) + 1}
@@ -140,22 +148,41 @@ class _Intake:
         ranks = dictionary.ranks.cast(pl.Int32).fill_null(-1).to_numpy()
         if blanks := [place for code, place in self._first_places[key].items() if ranks[code] < 0]:
             what = {"time": "week or date", "by": self._options.by}.get(key, key)
-            raise InputError("{}, row {:,} has no {}. Fill it in, or remove the row.".format(*min(blanks), what))
+            raise InputError(
+                "{}, row {:,} has no {}. Fill it in, or remove the row.".format(*min(blanks), what)
+            )
         longest = dictionary.texts.str.len_chars().to_numpy().max()
         limits.enforce(longest, limits.ID_CHARACTERS, "characters in an id", self._name, "Check its columns.")
         return Key(dictionary.texts.to_list(), ranks)
 
     def _named_members(self, keys: dict[str, Key]) -> pl.DataFrame:
         codes = pl.concat(self._members).unique()
-        named = pl.DataFrame(
-            pl.Series(key, keys[key].texts).gather(keys[key].ranks[codes[key].to_numpy()]) for key in codes.columns
-        ).unique()
-        groups = named["by"] if "by" in keys else [""] * len(named)
-        return named.select(
+        named = codes.with_columns(
+            pl.Series(key, keys[key].texts).gather(keys[key].ranks[codes[key].to_numpy()])
+            for key in keys.keys() & codes.columns
+        )
+        groups = named["by"] if "by" in keys else pl.Series([""] * len(named))
+        return named.with_columns(
             category=pl.col("category") if "category" in keys else pl.lit(DEFAULT_CATEGORY),
-            product="product",
+            group=groups,
             model=pl.Series(map(model_id, named["product"], groups)),
         ).sort("category", "model")
+
+    def _attributes(self, described: pl.DataFrame) -> pl.DataFrame:
+        """A product has one value of each, though some of its rows may leave it blank."""
+        table = described.select("category", "model").unique(maintain_order=True)
+        for position, name in enumerate(self._attribute_names):
+            value = pl.col(str(position)).str.strip_chars(PADDING)
+            values = described.select("category", "model", value).filter(value != "").unique().sort(pl.all())
+            if len(clash := values.filter(pl.struct("category", "model").is_duplicated())):
+                raise InputError(
+                    f"{self._name} gives {quote(clash['model'][0])} more than one {quote(name)}: "
+                    f"{listing(clash[str(position)].head(2).to_list())}. An attribute must describe the "
+                    "product. Correct it, or give it in a --product-table."
+                )
+            if name not in table.columns:
+                table = table.join(values.rename({str(position): name}), ["category", "model"], "left")
+        return table
 
     def _weeks(self, times: Key) -> tuple[Key, np.ndarray]:
         """The key of the weeks in place of that of the cells, and each week's number."""
@@ -166,9 +193,13 @@ class _Intake:
         if not numbers:
             raise InputError(f"{self._name} covers no whole week. Give at least half a year of sales.")
         positions = {number: at for at, number in enumerate(numbers)}
-        ranks = np.array([-1 if number is None else positions[number] for number in weeks.numbers])[times.ranks]
+        ranks = np.array([-1 if number is None else positions[number] for number in weeks.numbers])[
+            times.ranks
+        ]
         if None in weeks.numbers:
-            self._counts["partial_weeks"] = sum(int((ranks[each.codes["time"]] < 0).sum()) for each in self._pieces)
+            self._counts["partial_weeks"] = sum(
+                int((ranks[each.codes["time"]] < 0).sum()) for each in self._pieces
+            )
         self._facts["time"] = weeks.spelling
         return Key([weeks.label(number) for number in numbers], ranks.astype(np.int32)), np.array(numbers)
 

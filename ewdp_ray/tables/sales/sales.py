@@ -1,6 +1,5 @@
 """All the sales, held compactly, and handed out a category at a time."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -32,13 +31,14 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sales:
-    """`members` has a row for each category and product, with its `model`: the id that results give it.
-
+    """`members` has a row for each category and product, with its `group`, which is the value of `--by` or
+    empty, and its `model`: the id that results give it. `attributes` is keyed by `category` and `model`.
     `notes` count the rows that a rule applied to, and `understood` can be stored as JSON.
     """
 
     name: str
     members: pl.DataFrame
+    attributes: pl.DataFrame
     notes: list[str]
     understood: dict[str, Any]
     keys: dict[str, Key]
@@ -51,23 +51,29 @@ class Sales:
 
     def rows(self, categories: Collection[str], products: Collection[str] | None = None) -> SalesRows:
         """The rows of these categories, or of just some of their products, numbered afresh."""
-        parts = [part for name in categories for part in self.places[name]]
-        ranks = {
-            key: self.keys[key].ranks[np.concatenate([piece.codes[key][span] for piece, span in parts])]
-            for key in self.keys
-        }
-        keep = ranks["time"] >= 0
+        wanted = np.ones(len(self.keys["product"].texts), bool)
         if products is not None:
             wanted = pl.Series(self.keys["product"].texts).is_in(list(products)).to_numpy()
-            keep &= wanted[ranks["product"]]
+        wanted, dated = wanted[self.keys["product"].ranks], self.keys["time"].ranks >= 0
+        parts = [
+            (piece, span, wanted[piece.codes["product"][span]] & dated[piece.codes["time"][span]])
+            for name in categories
+            for piece, span in self.places[name]
+        ]
+        ranks = {
+            name: key.ranks[np.concatenate([piece.codes[name][span][keep] for piece, span, keep in parts])]
+            for name, key in self.keys.items()
+        }
         amounts = {
-            name: np.concatenate([getattr(piece, name)[span] for piece, span in parts])[keep]
+            name: np.concatenate([getattr(piece, name)[span][keep] for piece, span, keep in parts])
             for name in ("units", "price", "controls")
         }
-        names, local = defaultdict(lambda: [""]), defaultdict(lambda: np.zeros(keep.sum(), np.uint8))
+        # Without a column of stores or of groups, there is one with no name.
+        names = {"store": [""], "by": [""]}
+        local = dict.fromkeys(names, np.zeros(len(ranks["time"]), np.uint8))
         used = {}
         for key in ranks:
-            used[key], local[key] = _renumbered(ranks[key][keep])
+            used[key], local[key] = _renumbered(ranks[key])
             names[key] = [self.keys[key].texts[at] for at in used[key]]
         # A store that changes its region counts as another store.
         stores = len(names["store"])

@@ -61,10 +61,14 @@ def _year_and_week(cell: str) -> tuple[int, int] | None:
     return (year, week) if 1900 <= year <= 2200 and week <= 53 else None
 
 
-def _of_years(pairs: list[tuple[int, int]], role: str, texts: Sequence[str], place: Callable[[int], str]) -> Weeks:
+def _of_years(
+    pairs: list[tuple[int, int]], role: str, texts: Sequence[str], place: Callable[[int], str]
+) -> Weeks:
     """Retailers' calendars differ from ISO's in which years have a week 53, so the data decide that."""
     if role == "date" and max(week for _, week in pairs) <= 12 and "w" not in texts[0].lower():
-        raise InputError(f"{place(0)}: {quote(texts[0])} is a month, and weekly or daily sales are needed. {_FIX}")
+        raise InputError(
+            f"{place(0)}: {quote(texts[0])} is a month, and weekly or daily sales are needed. {_FIX}"
+        )
     years = range(min(pairs)[0], max(pairs)[0] + 1)
     calendar = sorted({(year, week) for year in years for week in range(1, 53)} | set(pairs))
     positions = {pair: position for position, pair in enumerate(calendar)}
@@ -100,7 +104,9 @@ def _dates(cells: list[str], texts: Sequence[str], place: Callable[[int], str]) 
         else:
             both = (_unambiguous_date(cell),) * 2
         if not any(both):
-            raise InputError(f"{place(at)}: {quote(texts[at])} is not a week or a date like the others. {_FIX}")
+            raise InputError(
+                f"{place(at)}: {quote(texts[at])} is not a week or a date like the others. {_FIX}"
+            )
         readings["day"].append(both[0])
         readings["month"].append(both[1])
     valid = {first: list(filter(None, days)) for first, days in readings.items() if all(days)}

@@ -1,0 +1,55 @@
+"""What a category's results gain from the names in the table and from the sales. No draw depends on it."""
+
+import polars as pl
+
+from ewdp_ray.demand.reasons import MISSING, NOT_TESTED
+from ewdp_ray.pipeline.inputs import Inputs
+from ewdp_ray.store.frames import schema_of
+
+Tables = dict[str, pl.DataFrame]
+
+
+class Competitors:
+    """Adds `listed`, `product_attributes`, `clout` and `missing_share` to each fitted category's tables."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._catalogue = inputs.catalogue
+        self._lacking: dict[tuple[object, ...], pl.DataFrame] = {}
+        if inputs.sales is not None:
+            tested = inputs.sales.tables["tested"].filter(pl.col("status") != NOT_TESTED)
+            self._lacking = (
+                tested.join(self._catalogue.members(), ["category", "product"])
+                .select("run_category", product="run_product", lacks=pl.col("status") == MISSING)
+                .partition_by("run_category", as_dict=True, include_key=False)
+            )
+
+    def add_to(self, category: str, tables: Tables) -> Tables:
+        tables = dict(tables)
+        products = tables["products"]
+        if self._catalogue.names_competitors:
+            listed = self._catalogue.listed(category)
+            tables["listed"] = _named(category, listed)
+            tables["products"] = products.with_columns(_clout(products["product"], listed))
+        if attributes := self._catalogue.category(category).attributes:
+            wide = pl.DataFrame({f"_{name}": values for name, values in attributes.items()}).cast(pl.String)
+            long = wide.with_columns(products["product"]).unpivot(index="product", variable_name="attribute")
+            long = long.with_columns(pl.col("attribute").str.slice(1))
+            tables["product_attributes"] = _named(category, long).cast(schema_of("product_attributes"))
+        if (lacking := self._lacking.get((category,))) is not None:
+            shares = products.join(lacking, "product").group_by("cluster").agg(missing_share=pl.mean("lacks"))
+            tables["clusters"] = tables["clusters"].join(shares, "cluster", "left", maintain_order="left")
+            tables["categories"] = tables["categories"].with_columns(missing_share=lacking["lacks"].mean())
+        return tables
+
+
+def _named(category: str, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.insert_column(0, pl.Series("category", [category]).new_from_index(0, rows.height))
+
+
+def _clout(products: pl.Series, listed: pl.DataFrame) -> pl.Series:
+    """Summed in the order of the rows, so that every run gives the same last digits."""
+    totals = dict.fromkeys(products, 0.0)
+    for competitor, eta in zip(listed["competitor"].to_list(), listed["eta"].to_list(), strict=True):
+        if competitor in totals:
+            totals[competitor] += eta
+    return pl.Series("clout", list(totals.values()), pl.Float64)

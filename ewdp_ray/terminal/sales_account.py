@@ -1,0 +1,99 @@
+"""What `ewdp check` says of sales, and of how their ids match a table's."""
+
+from collections import Counter
+
+from ewdp_ray.common.wording import counted, listing, plain, quote
+from ewdp_ray.demand.panel import build_panel
+from ewdp_ray.demand.reasons import MEANINGS
+from ewdp_ray.errors import InputError
+from ewdp_ray.tables.catalogue import Catalogue
+from ewdp_ray.tables.sales.matching import Matching, match, without_table
+from ewdp_ray.tables.sales.sales import Sales
+from ewdp_ray.terminal.console import say, show_table
+
+_SHOWN = 50
+_RULES = {
+    "missing_weeks": "weeks in which a whole category has no row are left out",
+    "zero_weeks": "unsold weeks of a product in a store count as sales of zero",
+    "absent_weeks": "unsold weeks are left out, as the product seems to have been off the shelf",
+    "filled_prices": "prices are taken from other stores or from the neighbouring weeks",
+}
+
+
+def show_sales(sales: Sales, catalogue: Catalogue | None, everything: bool) -> None:
+    _show_understood(sales)
+    matching = without_table(sales) if catalogue is None else match(catalogue, sales)
+    _show_categories(sales, matching, everything)
+    if catalogue is not None:
+        _show_ids(matching, everything)
+    notes = [(None, note) for note in sales.notes] + matching.notes
+    for category, message in notes if everything else notes[:_SHOWN]:
+        say(f"Warning: {'' if category is None else plain(category) + ': '}{plain(message)}", "yellow")
+    if not everything and len(notes) > _SHOWN:
+        say(f"... and {len(notes) - _SHOWN:,} more; --all lists them.", "yellow")
+
+
+def _show_understood(sales: Sales) -> None:
+    facts = sales.understood
+    columns = facts["columns"]
+    stores = (
+        "pooled, each at its own level" if "store" in columns else "none, so the file counts as one store"
+    )
+    lines = {
+        "Format": f"{facts['format']}, {counted(facts['counts']['rows'], 'row')}",
+        "Columns": ", ".join(role if role == name else f"{role}={name}" for role, name in columns.items()),
+        "Controls": ", ".join(facts["controls"]) or "none. Name promotions with --control NAME",
+        "Not used": ", ".join(facts["unused_columns"]),
+        "Time": "{}, from {} to {}".format(facts["time"], *facts["period"]),
+        "Stores": f"a model for each {columns['by']}" if "by" in columns else stores,
+    }
+    for label, text in lines.items():
+        if text:
+            say(f"{label:<12} {plain(text)}")
+
+
+def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None:
+    rows, totals, added = [], Counter[str](), []
+    unusable: dict[str, list[str]] = {}
+    for name, share in matching.shares.items():
+        if not share.categories:
+            continue
+        try:
+            panel = build_panel(sales.rows(share.categories, share.products))
+        except InputError as error:
+            raise InputError(f"Category {quote(name)} is too large: {error}") from None
+        counts = panel.counts
+        rows.append([name, counts["products"], int(panel.usable.sum()), counts["stores"], counts["weeks"]])
+        totals.update(counts, usable=int(panel.usable.sum()))
+        added += [name] * bool(counts["stores_added"])
+        for product, reason in panel.reasons.items():
+            unusable.setdefault(reason, []).append(product)
+    say()
+    show_table(
+        ["category", "products", "enough sales", "stores", "weeks"], rows if everything else rows[:_SHOWN]
+    )
+    if not everything and len(rows) > _SHOWN:
+        say(f"... and {len(rows) - _SHOWN:,} more; --all lists them.")
+    say()
+    say(f"Enough sales to try: {totals['usable']:,} of {counted(totals['products'], 'product')}.", "bold")
+    for reason, products in sorted(unusable.items()):
+        named = listing(products, len(products) if everything else 3)
+        say(f"  {len(products):,} {reason} ({MEANINGS[reason]}): {named}")
+    if added:
+        say(f"Each store sells too little to model, so their sales are added up, in {listing(added)}.")
+    for rule, words in _RULES.items():
+        if totals[rule]:
+            say(f"{totals[rule]:,} {words}.")
+
+
+def _show_ids(matching: Matching, everything: bool) -> None:
+    say()
+    say(
+        f"Ids: {matching.matched:,} in both, {matching.table_only:,} only in the table, "
+        f"{matching.sales_only:,} only in the sales.",
+        "bold",
+    )
+    for reason, words in (("not_in_sales", "Only in the table"), ("not_in_table", "Only in the sales")):
+        rosters = (share.models.roster for share in matching.shares.values())
+        if ids := [product for roster in rosters for product, why in roster.items() if why == reason]:
+            say(f"  {words}: {listing(ids, len(ids) if everything else 8)}")
