@@ -22,6 +22,7 @@ OF_INPUT = {
     "near_zero_own": Caution(
         "inflated", "Some products barely respond to their own price, which inflates their strengths."
     ),
+    "noise": Caution("mostly noise", "Most of the table's competitors could be chance, by its own measure."),
     "sales": Caution(
         "sales adjusted", "Some rows of the sales were set aside or repaired, by a stated rule."
     ),

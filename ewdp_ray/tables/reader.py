@@ -11,6 +11,7 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.tables.catalogue import Catalogue
 from ewdp_ray.tables.layouts.intake import Intake
 from ewdp_ray.tables.layouts.long import RELATIVE
+from ewdp_ray.tables.layouts.matrix import MATRIX
 from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
 from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tables.suspect_ids import suspect_ids
@@ -18,8 +19,9 @@ from ewdp_ray.tables.vectors.builder import KEY, Reduced, VectorBuilder
 from ewdp_ray.tables.vectors.category_counts import FEWEST_PRODUCTS, summarise
 from ewdp_ray.tables.vectors.input_warnings import category_warnings
 from ewdp_ray.tables.vectors.ledger import Ledger
+from ewdp_ray.tables.vectors.noise import count_indistinct, noise_warnings
 from ewdp_ray.tables.vectors.pooling import pool
-from ewdp_ray.tables.vectors.signs import check_signs
+from ewdp_ray.tables.vectors.signs import Shares, check_not_shares, check_signs
 
 _WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
 
@@ -48,7 +50,10 @@ def read_catalogue(
     for note in suspect_ids(ledger.products, summary["category"]):
         intake.note(*note)
     warnings = [(None, *note) for note in intake.notes] + list(category_warnings(ledger, summary, options))
+    indistinct = count_indistinct(ledger.products, intake.basis)
+    warnings += noise_warnings(indistinct)
     understood = intake.facts | {
+        "indistinct": indistinct,
         "signs": options.signs,
         "competitors": "--competitors" if options.competitors else "the most candidates listed for a product",
         "top": options.top,
@@ -61,7 +66,7 @@ def read_catalogue(
 
 def _ledger(intake: Intake, options: ReadOptions, keep_terms: bool) -> Ledger:
     pairs = intake.pairs
-    described = pairs.close()
+    described = pairs.described()
     builder = VectorBuilder(
         pairs, options, relative=intake.facts["layout"] == RELATIVE, keep_terms=keep_terms
     )
@@ -93,7 +98,7 @@ def _ledger(intake: Intake, options: ReadOptions, keep_terms: bool) -> Ledger:
             "duplicates", f"{counted(repeats, 'pair')} came again with the same value, and counted once."
         )
     ledger = Ledger(
-        pl.concat(products),
+        pl.concat(products, how="diagonal"),
         np.concatenate(values),
         dict(zip(options.attributes, pairs.attributes, strict=True)),
         pl.concat(competitors, rechunk=True),
@@ -101,6 +106,12 @@ def _ledger(intake: Intake, options: ReadOptions, keep_terms: bool) -> Ledger:
         pairs.categories.texts,
         pl.concat(terms) if keep_terms else None,
     )
+    shares = min(builder.shares, default=Shares.UNLIKE)
+    if shares == Shares.ADD_UP or (shares and (ledger.products["own"] != 0).sum() >= FEWEST_PRODUCTS):
+        check_not_shares(shares, options.signs, pairs.name)
+        intake.note(
+            "signs", "Every value lies between 0 and 1. If these are diversion ratios, the vectors are wrong."
+        )
     if 0 < (negative := sum(builder.made_positive)) < (total := ledger.products["positive"].sum()):
         intake.note(
             "signs",
@@ -130,8 +141,18 @@ def _check_own(ledger: Ledger, intake: Intake, options: ReadOptions) -> None:
     if intake.facts["layout"] != RELATIVE:
         raise InputError(
             f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. "
-            f"{fix}, or a row for each product with itself as the competitor. If the values are "
-            "relative already, give --column eta=NAME, or put -1 on a matrix's diagonal."
+            f"{fix}, or a row for each product with itself as the competitor.{_other_cause(ledger, intake)}"
         )
     if options.min_own:
         raise InputError(f"--min-own needs own elasticities, and {intake.pairs.name} has only eta. {fix}.")
+
+
+def _other_cause(ledger: Ledger, intake: Intake) -> str:
+    """Own elasticities under another name look like complements, and then the values are surely not eta."""
+    if 2 * (ledger.products["complements"] > 0).sum() > len(ledger.products):
+        return " If they are among the terms, call each by its product's id, as in 'log_price_ID'."
+    if intake.facts["layout"] == MATRIX:
+        return " Only if each value has been divided by -own already, put -1 on the diagonal."
+    if "cross_elasticity" in intake.facts["columns"]:
+        return ""
+    return " Only if each value has been divided by -own already, head their column 'eta'."

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ewdp_ray.common.wording import counted, plain
@@ -25,10 +26,16 @@ def show_catalogue(catalogue: "Catalogue", everything: bool) -> None:
     _show_understood(catalogue)
     _show_categories(catalogue, everything)
     _show_excluded(catalogue, everything)
-    _show_warnings(catalogue, everything)
+    # Warnings are what this command is for, so they go to standard output with the rest.
+    for lines in _warnings(catalogue, everything):
+        say()
+        say(lines, "yellow")
 
 
-def print_vectors(catalogue: "Catalogue") -> None:
+def print_vectors(catalogue: "Catalogue", everything: bool = False) -> None:
+    """The vectors as CSV on standard output, and the warnings on standard error."""
+    for lines in _warnings(catalogue, everything):
+        say(lines, "yellow", errors=True)
     if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
         # This is a file for another program, so the locale must not change it.
         sys.stdout.reconfigure(encoding="utf-8", newline="")
@@ -49,6 +56,7 @@ def _show_understood(catalogue: "Catalogue") -> None:
     from ewdp_ray.tables.vectors.signs import MEANINGS
 
     facts = catalogue.understood
+    noise = facts["indistinct"]
     details = {
         "files": "{:,} files" if facts["files"] > 1 else "",
         "sheet": "sheet {!r}",
@@ -65,12 +73,16 @@ def _show_understood(catalogue: "Catalogue") -> None:
         "Layout": ", ".join(filter(None, [facts["layout"], facts.get("labels")])),
         "Columns": ", ".join(columns),
         "Not used": ", ".join(facts.get("unused_columns", ())),
+        "Set aside": ", ".join(facts.get("set_aside", ())),
         "Products": facts.get("product_table"),
         "Attributes": ", ".join(facts["attributes"]),
         "Orientation": facts["orientation"],
         "Signs": f"{facts['signs']}: {MEANINGS[facts['signs']]}",
         "n": f"{low:,}{'' if low == high else f' to {high:,}'}, from {facts['competitors']}",
         "Kept": facts["top"] and f"each product's {facts['top']} largest entries",
+        "Noise": noise
+        and f"{noise['indistinct']:,} of {noise['entries']:,} listed entries ({noise['share']:.0%}) cannot "
+        f"be told from zero, {noise['basis']}",
     }
     for label, text in lines.items():
         if text:
@@ -81,6 +93,8 @@ def _show_categories(catalogue: "Catalogue", everything: bool) -> None:
     summary = catalogue.summary
     reasons = [reason for reason in _REASONS if summary[reason].sum()]
     shown = summary if everything else summary.head(_CATEGORIES_SHOWN)
+    noise = (catalogue.understood["indistinct"] or {}).get("categories", {})
+    noisy = {name: f"{counts['share']:.0%}" for name, counts in noise.items()}
     rows = [
         [
             row["category"],
@@ -90,12 +104,14 @@ def _show_categories(catalogue: "Catalogue", everything: bool) -> None:
             row["entries"] / row["products"] if row["products"] else None,
             row["zeros"] + row["blanks"],
             row["complements"],
+            *([noisy.get(row["category"])] if noisy else []),
             *(row[reason] for reason in reasons),
         ]
         for row in shown.iter_rows(named=True)
     ]
     say()
-    header = ["category", "products", "n", "lengths", "mean", "zero or blank", "complements", *reasons]
+    header = ["category", "products", "n", "lengths", "mean", "zero or blank", "complements"]
+    header += ["noise"] * bool(noisy) + reasons
     show_table(header, rows, styles=[None if usable else "dim" for usable in shown["usable"]])
     if len(shown) < len(summary):
         say(f"... and {len(summary) - len(shown):,} more; --all lists them.")
@@ -125,15 +141,16 @@ def _show_excluded(catalogue: "Catalogue", everything: bool) -> None:
             say(f"{line}: {examples}{', ...' if len(products) > _EXAMPLES else ''}")
 
 
-def _show_warnings(catalogue: "Catalogue", everything: bool) -> None:
-    """Warnings are what this command is for, so they go to standard output with the rest."""
+def _warnings(catalogue: "Catalogue", everything: bool) -> Iterator[str]:
+    """The lines for each kind of warning."""
     for (kind,), warnings in catalogue.warnings.group_by("kind", maintain_order=True):
-        say()
         shown = warnings if everything else warnings.head(_WARNINGS_OF_A_KIND)
-        for category, _, message in shown.rows():
-            say(f"Warning: {'' if category is None else plain(category) + ': '}{plain(message)}", "yellow")
+        lines = [
+            f"Warning: {'' if category is None else plain(category) + ': '}{plain(message)}"
+            for category, _, message in shown.rows()
+        ]
         if len(shown) < len(warnings):
-            say(
-                f"... and {len(warnings) - len(shown):,} more of this kind ({kind}); --all lists them.",
-                "yellow",
+            lines.append(
+                f"... and {len(warnings) - len(shown):,} more of this kind ({kind}); --all lists them."
             )
+        yield "\n".join(lines)

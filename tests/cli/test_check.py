@@ -14,19 +14,25 @@ from ewdp_ray.tables.simulated import simulate_table
 from tests.cli.support import AWKWARD, ewdp, table
 
 TABLES = Path(__file__).parents[1] / "data" / "tables"
-CASES = json.loads((TABLES / "cases.json").read_text(encoding="utf-8"))
+CASES = {
+    (listed.parent / name).relative_to(TABLES).as_posix(): case
+    for listed in TABLES.rglob("cases.json")
+    for name, case in json.loads(listed.read_text(encoding="utf-8")).items()
+}
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_each_reference_table_gives_its_stated_result(name):
+def test_each_reference_table_gives_its_stated_result(name, monkeypatch):
     case = CASES[name]
+    monkeypatch.chdir((TABLES / name).parent)
     result = ewdp("check", TABLES / name, "--vectors", *case["args"])
     if "refused" in case:
         assert (result.status, result.out) == (2, "")
         assert case["refused"] in result.err
-        assert name in result.err
+        assert Path(name).name in result.err
         return
-    assert (result.status, result.err) == (0, "")
+    assert result.status == 0
+    assert "too small to cluster" in result.err or "It is skipped" in result.err
     header, *rows = csv.reader(io.StringIO(result.out))
     assert header == ["category", "product", "rank", "eta"]
     assert [(category, product, int(rank), float(eta)) for category, product, rank, eta in rows] == sorted(
@@ -74,5 +80,7 @@ def test_vectors_are_utf8_in_any_locale_and_a_closed_pipe_is_no_error(tmp_path):
     ) as process:
         lines = [process.stdout.readline() for _ in range(2)]
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        said = process.stderr.read().splitlines()
+        assert process.wait() == 0
+    assert all(line.startswith(b"Warning: ") for line in said)
     assert lines[1].startswith("Thé,s0,1,".encode())

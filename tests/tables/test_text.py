@@ -55,7 +55,7 @@ def test_numbers_as_people_spell_them(file, cell, value):
 
 
 @pytest.mark.parametrize(
-    "cell", ["high", "0.6***", "12%", "<0.01", "#DIV/0!", "1.2.3", "1,2,3", "0.5²", "1 2", "01.May"]
+    "cell", ["high", "0.6 (approx.)", "12%", "<0.01", "#DIV/0!", "1.2.3", "1,2,3", "0.5²", "1 2", "01.May"]
 )
 def test_text_in_a_number_column_is_quoted_with_its_row(file, cell):
     table = "Title\n\nproduct;eta\n" + "A;1\n" * 500 + f"\nB;{cell}\n"

@@ -13,16 +13,21 @@ import polars as pl
 from ewdp_ray.common.wording import PADDING, counted, quote, tidy
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables import limits
+from ewdp_ray.tables.formats import printed_models
 from ewdp_ray.tables.formats.decoding import find_encoding, open_text
+from ewdp_ray.tables.formats.estimates import is_footnote, looks_estimate
 from ewdp_ray.tables.formats.files import File
-from ewdp_ray.tables.formats.header import SAMPLE_ROWS, find_header, roles_named
-from ewdp_ray.tables.formats.numbers import looks_numeric
+from ewdp_ray.tables.formats.header import SAMPLE_ROWS, find_header, read_header, roles_named, text_above
+from ewdp_ray.tables.formats.numbers import MISSING
+from ewdp_ray.tables.formats.printed_tables import Row, aligned_rows
 from ewdp_ray.tables.formats.raw_table import RawTable, cell, row_numbers
 from ewdp_ray.tables.read_options import ReadOptions
 
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _CHUNK_CHARACTERS = 1 << 22
 _SAMPLE_CHARACTERS = 1 << 19
+# What was printed for people to read is parsed whole, and is never longer than this.
+_PRINTED_CHARACTERS = 1 << 26
 
 
 def open_delimited(file: File, options: ReadOptions) -> RawTable:
@@ -32,6 +37,16 @@ def open_delimited(file: File, options: ReadOptions) -> RawTable:
         lines = _first_lines(text, file.name)
     if "".join(lines).lstrip()[:2] in ('{"', "[{", "{\n", "[\n", "<?", "<!", "<h"):
         raise InputError(f"{file.name} is JSON, XML or HTML. Export it as CSV, Parquet, Arrow or Excel.")
+    if any(line.lstrip().startswith("\\begin{tabular") for line in lines):
+        raise InputError(f"{file.name} is a LaTeX table. Export it as CSV or as plain text.")
+    facts: dict[str, Any] = {"format": "text", "encoding": encoding.name}
+    notes = [("encoding_assumed", encoding.doubt)] if encoding.doubt else []
+    if printed_models.is_log(lines):
+        terms = printed_models.coefficients(_all_lines(file, encoding.name), file.name)
+        # A folder named product=NAME says more than a dependent variable called "log(units)".
+        first = "dependent" if "product" in file.partitions else "product"
+        heading = (0, [first, *printed_models.HEADER[1:]])
+        return _printed(file, [heading, *terms], facts | {"format": printed_models.PRINTED_MODELS}, notes)
     stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
     if stated:
         lines[0] = "\n"
@@ -41,19 +56,45 @@ def open_delimited(file: File, options: ReadOptions) -> RawTable:
     position = find_header(rows, options)
     if position is None:
         raise InputError(f"{file.name} is empty.")
-    header = [tidy(name) for name in rows[position]]
-    if _has_row_names(header, rows[position + 1 :], lines[ends[position] :]):
+    header, last, above = found = read_header(rows, position)
+    if _has_row_names(header, rows[last + 1 :], lines[ends[last] :], separator):
         header.insert(0, "")
+    is_ragged = len(header) < 2 or any(len(row) != len(header) for row in rows[last + 1 :] if row)
+    is_printed = _is_lined_up(lines, separator, len(header)) and (is_ragged or position > 0)
+    if is_printed and (aligned := aligned_rows(_all_lines(file, encoding.name), file.name)):
+        return _printed(file, aligned, facts | {"format": "printed table"}, notes)
     limits.enforce(len(header), limits.COLUMNS, "columns", file.name, "Use a long layout.")
-    facts = {
-        "format": "text",
-        "encoding": encoding.name,
-        "separator": _SEPARATORS.get(separator, separator),
-        "header_row": ends[position],
-    }
-    notes = [("encoding_assumed", encoding.doubt)] if encoding.doubt else []
-    body = _Body(file, encoding.name, separator, len(header), ends[position], notes)
-    return RawTable(file.name, header, body.read, facts, notes, ends[position])
+    facts |= {"separator": _SEPARATORS.get(separator, separator), "header_row": ends[last]}
+    body = _Body(file, encoding.name, separator, len(header), ends[last], notes)
+    titles = text_above(rows, found)
+    return RawTable(file.name, header, body.read, facts, notes, ends[last], above=above, titles=titles)
+
+
+def _is_lined_up(lines: list[str], separator: str, width: int) -> bool:
+    """Whether spaces pad the cells. A comma in a footnote or in "1,200" can pass for the separator."""
+    filled = [line for line in lines if line.strip()]
+    is_spaced = separator == " " or width < 2 or 2 * sum(separator in line for line in filled) < len(filled)
+    return is_spaced and any("  " in line for line in filled) and not any("\t" in line for line in filled)
+
+
+def _all_lines(file: File, encoding: str) -> list[str]:
+    with open_text(file, encoding) as text:
+        whole = text.read(_PRINTED_CHARACTERS + 1)
+    limits.enforce(len(whole), _PRINTED_CHARACTERS, "characters of printed output", file.name, "Use CSV.")
+    return whole.lstrip("\ufeff").split("\n")
+
+
+def _printed(file: File, rows: list[Row], facts: dict[str, Any], notes: list[tuple[str, str]]) -> RawTable:
+    """A table of rows that have been parsed already, the first of which is the header."""
+    (header_row, header), *body = rows
+    limits.enforce(len(header), limits.COLUMNS, "columns", file.name, "Use a long layout.")
+
+    def read(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        columns = [pl.Series(cell(at), [cells[at] for _, cells in body], pl.String) for at in positions]
+        yield pl.DataFrame([*columns, pl.Series("row", [number for number, _ in body], pl.UInt32)])
+
+    facts["header_row"] = header_row or None
+    return RawTable(file.name, [tidy(name) for name in header], read, facts, notes, header_row)
 
 
 def _first_lines(text: IO[str], name: str) -> list[str]:
@@ -74,7 +115,17 @@ def _next_line(text: IO[str], name: str) -> str:
 
 
 def _parser(lines: Iterable[str], separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    plain = (_without_formulas(line, separator) for line in lines)
+    return csv.reader(plain, delimiter=separator, skipinitialspace=True)
+
+
+def _without_formulas(text: str, separator: str) -> str:
+    """esttab and others write a cell as ="0.50", so that a spreadsheet will show it as it is."""
+    if '="' not in text:
+        return text
+    mark = re.escape(separator)
+    formula = rf'(?m)(?<![^{mark}\n])(?:="([^"\n]*)"|"=""([^"\n]*)""")(?={mark}|$)'
+    return re.sub(formula, r'"\1\2"', text)
 
 
 def _sample(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
@@ -105,23 +156,31 @@ def _fitness(rows: list[list[str]], separator: str, options: ReadOptions) -> tup
     if len(header) < 2 or (separator == " " and any(len(row) > len(header) + 1 for row in below)):
         return 0, -1
     alike = [row for row in below if len(row) <= len(header) + 1]
-    numbers = sum(looks_numeric(text) for row in alike for text in row[:50])
+    numbers = sum(looks_estimate(text) for row in alike for text in row[:50])
     named = len(roles_named(header, options)) if separator != " " or numbers else 0
     return (named if named >= 2 else 0), numbers - (separator == " ")
 
 
-def _has_row_names(header: list[str], rows: list[list[str]], lines: list[str]) -> bool:
+def _has_row_names(header: list[str], rows: list[list[str]], lines: list[str], separator: str) -> bool:
     """R's write.table gives each row a name, and the header no cell for it."""
     rows = [row for row in rows if row]
     if not rows or any(len(row) != len(header) + 1 for row in rows) or not any(row[-1] for row in rows):
         return False
     # Unquoted decimal commas also make rows too long, so the names must look like R's.
     names = [tidy(row[0]) for row in rows]
+    has_points = separator != "," or any("." in text for row in rows for text in row[1:])
+    is_matrix = len(header) > 1 and all(_is_cell(text) for row in rows for text in row[1:50])
     return len(set(names)) == len(names) and (
         names == [str(number + 1) for number in range(len(names))]
         or all(line.startswith('"') for line in lines if line.strip())
         or set(names) <= set(header)
+        or (has_points and is_matrix and not any(map(looks_estimate, names)))
+        or (has_points and separator != " " and len(names) > 2 and all(map(str.isdecimal, names)))
     )
+
+
+def _is_cell(text: str) -> bool:
+    return looks_estimate(text) or text.strip().lower() in MISSING
 
 
 @dataclass
@@ -145,7 +204,7 @@ class _Body:
             done = sum(1 for _ in islice(text, self.header_row))
             while chunk := text.read(_CHUNK_CHARACTERS):
                 chunk += _next_line(text, self.file.name)
-                batch = self._quickly(chunk, done, positions)
+                batch = self._quickly(_without_formulas(chunk, self.separator), done, positions)
                 if batch is None:
                     batch, done = self._carefully(chunk, text, done, positions, short)
                 else:
@@ -204,7 +263,10 @@ class _Body:
             if len(row) != self.width:
                 if _is_decoration(row):
                     continue
-                row = self._fitted(row, number, lines[before], short)
+                if is_footnote(note := self.separator.join(row)) and not any(map(looks_estimate, row)):
+                    row = [note] + [""] * (self.width - 1)
+                else:
+                    row = self._fitted(row, number, lines[before], short)
             rows.append([row[position] for position in positions])
             numbers.append(number)
         batch = pl.DataFrame(rows, dict.fromkeys(map(cell, positions), pl.String), orient="row")

@@ -10,9 +10,10 @@ import polars as pl
 from ewdp_ray.common.wording import fold, listing, quote, suggestion, tidy
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables import limits
+from ewdp_ray.tables.formats.estimates import looks_estimate
 from ewdp_ray.tables.formats.files import File
-from ewdp_ray.tables.formats.header import SAMPLE_ROWS, find_header, roles_named
-from ewdp_ray.tables.formats.numbers import looks_numeric
+from ewdp_ray.tables.formats.header import SAMPLE_ROWS, find_header, read_header, roles_named, text_above
+from ewdp_ray.tables.formats.merged_cells import column_number, filled_down
 from ewdp_ray.tables.formats.raw_table import RawTable, cell, row_numbers
 from ewdp_ray.tables.read_options import ReadOptions
 
@@ -33,7 +34,7 @@ def open_workbook(file: File, options: ReadOptions, *, of_products: bool) -> Raw
             sheet = _only_sheet(book, file.name, options, of_products)
         else:
             sheet = _named_sheet(book.sheet_names, options.sheet, file.name)
-        cells = _cells(book, sheet)
+        cells = _cells(book, sheet, file)
     except (fastexcel.FastExcelError, zipfile.BadZipFile):
         raise InputError(
             f"{file.name} is not a workbook that can be opened. If it is a zip archive, unpack it; "
@@ -44,13 +45,17 @@ def open_workbook(file: File, options: ReadOptions, *, of_products: bool) -> Raw
     position = find_header(rows, options)
     if position is None:
         raise InputError(f"{name} is empty.")
-    body = cells.with_columns(row_numbers(1, len(cells)))[position + 1 :]
+    header = read_header(rows, position)
+    body = cells.with_columns(row_numbers(1, len(cells)))[header.last + 1 :]
 
     def read(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         yield body.select(*map(cell, positions), "row")
 
-    facts = {"format": "Excel", "sheet": sheet, "header_row": position + 1}
-    return RawTable(name, [tidy(text) for text in rows[position]], read, facts, notes, position + 1)
+    facts = {"format": "Excel", "sheet": sheet, "header_row": header.last + 1}
+    titles = text_above(rows, header)
+    return RawTable(
+        name, header.names, read, facts, notes, header.last + 1, above=header.above, titles=titles
+    )
 
 
 def _inspect(file: File) -> list[tuple[str, str]]:
@@ -76,9 +81,8 @@ def _inspect(file: File) -> list[tuple[str, str]]:
 def _check_size(start: bytes, name: str) -> None:
     """The library holds a sheet as a full rectangle, so one stray cell far away can exhaust memory."""
     if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
-        width = sum(26**place * (letter - 64) for place, letter in enumerate(corner[1][::-1]))
         fix = "Delete the rows and columns beyond the table, or export it as CSV."
-        limits.enforce(width * int(corner[2]), limits.CELLS, "cells in a sheet", name, fix)
+        limits.enforce(column_number(corner[1]) * int(corner[2]), limits.CELLS, "cells in a sheet", name, fix)
 
 
 def _named_sheet(names: list[str], wanted: str | int, book: str) -> str:
@@ -113,10 +117,12 @@ def _kind(rows: list[list[str]], options: ReadOptions) -> str | None:
     if position is None:
         return None
     header, below = rows[position], rows[position + 1 :]
-    roles = roles_named(header, options)
+    roles = roles_named(header, options) | (
+        roles_named(header, ReadOptions()) & {"product", "own_elasticity"}
+    )
     if roles & _PAIR_ROLES:
         return "elasticities"
-    numeric = sum(any(map(looks_numeric, column)) for column in zip(*below, strict=True))
+    numeric = sum(any(map(looks_estimate, column)) for column in zip(*below, strict=True))
     labels = {tidy(text) for row in below for text in row[:3]} - {""}
     attributes = set(map(fold, options.attributes)) & set(map(fold, header))
     if "product" in roles and not labels & set(header) and ("own_elasticity" in roles or attributes):
@@ -132,7 +138,7 @@ def _text(book: Any, sheet: str, rows: int | None = None) -> Any:
     return book.load_sheet(sheet, header_row=None, skip_rows=0, n_rows=rows, dtypes="string")
 
 
-def _cells(book: Any, sheet: str) -> pl.DataFrame:
+def _cells(book: Any, sheet: str, file: File) -> pl.DataFrame:
     """fastexcel rounds numbers to nine decimals as text, and blanks text as numbers: read both ways."""
     loaded = _text(book, sheet)
     if not loaded.width:
@@ -153,4 +159,5 @@ def _cells(book: Any, sheet: str) -> pl.DataFrame:
         )
     for position, codes in failed.items():
         texts[position] = texts[position].scatter(sorted(codes), [codes[row] for row in sorted(codes)])
-    return pl.DataFrame({cell(position): text for position, text in enumerate(texts)})
+    cells = pl.DataFrame({cell(position): text for position, text in enumerate(texts)})
+    return filled_down(cells, file.path, sheet, loaded.available_columns()[0].absolute_index)

@@ -89,12 +89,13 @@ class NumberReader:
         if mark in self._first_with or not uses_it.any():
             return
         at = uses_it.arg_true()[0]
-        self._first_with[mark] = f"{place(at)} has {quote(cells[at])}"
-        if len(self._first_with) == 2:
+        first_with = self._first_with | {mark: f"{place(at)} has {quote(cells[at])}"}
+        if len(first_with) == 2:
             raise InputError(
                 f"Decimal points and decimal commas are mixed, so one may mark thousands: "
-                f"{self._first_with['.']}, and {self._first_with[',']}. Use one decimal mark throughout."
+                f"{first_with['.']}, and {first_with[',']}. Use one decimal mark throughout."
             )
+        self._first_with = first_with
 
 
 def _standard_signs(cells: pl.Series) -> pl.Series:

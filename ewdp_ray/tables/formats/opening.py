@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -15,6 +16,7 @@ from ewdp_ray.tables import limits
 from ewdp_ray.tables.formats.delimited import open_delimited
 from ewdp_ray.tables.formats.excel import open_workbook
 from ewdp_ray.tables.formats.files import File, local_files
+from ewdp_ray.tables.formats.header import joined_levels
 from ewdp_ray.tables.formats.raw_table import BATCH_ROWS, RawTable, cell, row_numbers, with_constants
 from ewdp_ray.tables.read_options import ReadOptions
 
@@ -41,6 +43,8 @@ def open_tables(
         yield iter([_typed(source.lazy(), name_of(source), "polars frame")])
     elif pandas is not None and isinstance(source, pandas.DataFrame):
         yield iter([_from_pandas(source, name_of(source))])
+    elif pandas is not None and isinstance(source, pandas.Series):
+        yield iter([_from_pandas(source.to_frame(), name_of(source))])
     else:
         raise InputError(
             f"A table is a path, a URI or a polars or pandas frame, not {type(source).__name__}."
@@ -93,7 +97,11 @@ def _from_pandas(frame: Any, name: str) -> RawTable:
     columns = {cell(position): _pandas_column(column) for position, (_, column) in enumerate(labelled)}
     labels = [_innermost(label) for label, _ in labelled]
     header = ["" if label is None else str(label) for label in labels]
-    return _typed(pl.LazyFrame(columns), name, "pandas frame", header)
+    if frame.columns.nlevels > 1 and len(frame.columns):
+        first = len(header) - len(frame.columns)
+        header[first:] = joined_levels([str(label[0]) for label in frame.columns], header[first:])
+    table = _typed(pl.LazyFrame(columns), name, "pandas frame", header)
+    return replace(table, above=str(frame.columns.names[-1] or ""))
 
 
 def _innermost(label: Any) -> Any:

@@ -1,7 +1,7 @@
 """One file or frame, whatever its format, as a header and batches of cells."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -16,7 +16,8 @@ class RawTable:
 
     Rows are numbered as the user's editor or spreadsheet numbers them. `facts` and `notes` (kind, message)
     say what reading took for granted; both are complete only when the last batch has been read.
-    The last `constants` columns come from the names of folders.
+    The last `constants` columns come from the names of folders, or from other columns.
+    `above` is written once over the columns, and `titles` is all the text before the header.
     """
 
     name: str
@@ -26,6 +27,8 @@ class RawTable:
     notes: list[tuple[str, str]] = field(default_factory=list)
     header_row: int = 0
     constants: int = 0
+    above: str = ""
+    titles: str = ""
 
 
 def cell(position: int) -> str:
@@ -51,4 +54,4 @@ def with_constants(table: RawTable, constants: dict[str, str | None]) -> RawTabl
             yield batch.with_columns(values)
 
     header = table.header + [name for name, _ in added]
-    return RawTable(table.name, header, read, table.facts, table.notes, table.header_row, len(added))
+    return replace(table, header=header, read=read, constants=table.constants + len(added))

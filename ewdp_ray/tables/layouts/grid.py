@@ -1,7 +1,9 @@
 """Separates a matrix's labels from its numbers."""
 
 import re
-from dataclasses import dataclass
+import shlex
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -11,11 +13,14 @@ from ewdp_ray.common.wording import PADDING, listing, quote, tidy
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables import limits
+from ewdp_ray.tables.formats.estimates import looks_estimate, read_estimates
 from ewdp_ray.tables.formats.numbers import MISSING, NumberReader, looks_numeric
 from ewdp_ray.tables.formats.raw_table import UNUSED_SHOWN, RawTable, cell
 from ewdp_ray.tables.layouts.long import without_repeated_header
 from ewdp_ray.tables.layouts.matrix_labels import is_counter, match_labels
 from ewdp_ray.tables.layouts.roles import ColumnRoles, as_text
+from ewdp_ray.tables.regression.uncertainty import Measure, measure_of
+from ewdp_ray.tables.regression.vocabulary import heads_terms, side_of_heading
 
 _NAMELESS = re.compile(
     r"|Unnamed: \d+|__index_level_\d+__|__UNNAMED__\d+|\.\.\.\d+|(?i:index|level_0|row\.?names?)"
@@ -29,6 +34,8 @@ class Grid:
 
     `labels` are the rows' own, if they have any, and `corner` is their heading. `indexed` says that they
     merely count the rows, and `headless` that the file has no header, so `headings` are made up.
+    `nameless` are other columns of numbers, which have no heading, and `remarks` those of words.
+    `measures` has standard errors and the like, as a column for each of `entries` that has them.
     """
 
     table: RawTable
@@ -39,13 +46,17 @@ class Grid:
     labels: list[str] | None
     indexed: bool
     reader: NumberReader
+    nameless: list[int]
+    remarks: list[int]
     headless: bool = False
+    measures: dict[Measure, dict[int, pl.Series]] = field(default_factory=dict)
 
     @classmethod
     def load(cls, table: RawTable, columns: ColumnRoles) -> Self:
         """Read the whole table, and find out which column, if any, labels its rows."""
         cells = _all_cells(table)
-        spare = [at for at in range(len(table.header) - table.constants) if at not in columns.positions]
+        taken = {*columns.positions, *columns.parts}
+        spare = [at for at in range(len(table.header) - table.constants) if at not in taken]
         nameless = [at for at in spare if _NAMELESS.fullmatch(table.header[at])]
         named = [at for at in spare if not _NAMELESS.fullmatch(table.header[at])]
         wordy = _columns_of_words(cells, named)
@@ -53,16 +64,18 @@ class Grid:
         if position is None:
             position, indexed = _label_column(cells, table, nameless, named, wordy)
         labels = None if position is None else _texts(cells, table, position)
-        for at in set(nameless) - {position}:
-            if any(looks_numeric(text) and not text.isdecimal() for text in _texts(cells, table, at)):
-                raise InputError(f"{table.name}: column {at + 1} has values but no heading. Give it one.")
+        others = {at: _texts(cells, table, at) for at in nameless if at != position}
+        valued = [at for at, texts in others.items() if any(map(_is_value, texts))]
+        remarks = [at for at, texts in others.items() if at not in valued and not all(map(_is_count, texts))]
         # Words under a product's name are bad cells, to be refused. Elsewhere they describe the rows.
         unused = [at for at in wordy if at != position and table.header[at] not in (labels or ())]
         entries = [at for at in named if at != position and at not in unused]
         table.facts["unused_columns"] = [table.header[at] for at in unused][:UNUSED_SHOWN]
         headings = [table.header[at] for at in entries]
         corner = "" if position is None else table.header[position]
-        grid = cls(table, cells, entries, headings, corner, labels, indexed, NumberReader())
+        grid = cls(
+            table, cells, entries, headings, corner, labels, indexed, NumberReader(), valued, remarks + unused
+        )
         if not columns.roles and not indexed and grid._header_is_data():
             grid._take_header_as_data(position)
         return grid
@@ -75,8 +88,28 @@ class Grid:
         """Whether each row has more than a label. Notes below a matrix have not."""
         return _any_filled(self.cells, self.entries)
 
+    def keep_rows(self, rows: list[int]) -> None:
+        """Drop all the others."""
+        self.cells = self.cells[rows]
+        self.labels = self.labels and [self.labels[row] for row in rows]
+        for columns in self.measures.values():
+            columns |= {at: column.gather(rows) for at, column in columns.items()}
+
+    def drop_lines(self, labels: Collection[str], *, rows: bool) -> None:
+        """Drop the rows, or else the columns, with those labels."""
+        if labels and rows:
+            self.keep_rows([row for row, label in enumerate(self.labels or ()) if label not in labels])
+        elif labels:
+            kept = [at for at, heading in enumerate(self.headings) if heading not in labels]
+            self.entries, self.headings = (
+                [self.entries[at] for at in kept],
+                [self.headings[at] for at in kept],
+            )
+        if self.cells.is_empty() or not self.entries:
+            raise InputError(f"{self.table.name} has no competitors left without {listing(sorted(labels))}.")
+
     def numbers(self, positions: list[int]) -> Floats:
-        """Those columns as a (row, column) array, with NaN for blanks."""
+        """Those columns as a (row, column) array, with NaN for blanks. Stars and brackets are kept."""
         height, values = len(self.cells), np.empty((len(positions), len(self.cells)))
         by_type: dict[pl.DataType, list[int]] = {}
         columns = self.cells.get_columns()
@@ -89,7 +122,12 @@ class Grid:
                 return f"{self.table.name}, row {self.cells['row'][at % height]:,}, column {heading}"
 
             joined = pl.concat([columns[positions[index]].alias("cells") for index in indices], rechunk=True)
-            values[indices] = self.reader.read(joined, place).to_numpy().reshape(-1, height)
+            numbers, stars, brackets = read_estimates(self.reader, joined, place)
+            values[indices] = numbers.to_numpy().reshape(-1, height)
+            for measure, parts in ((Measure.STARS, stars), (Measure.BRACKETS, brackets)):
+                if parts is not None:
+                    pieces = {positions[at]: parts.slice(n * height, height) for n, at in enumerate(indices)}
+                    self.measures[measure] = pieces | self.measures.get(measure, {})
         return values.T
 
     def _header_is_data(self) -> bool:
@@ -116,11 +154,31 @@ class Grid:
 
 def not_a_matrix(table: RawTable, cause: str) -> InputError:
     """The error for a table that fits no layout. Most often it is long, with other names for its columns."""
+    sides = {name: side_of_heading(name) for name in table.header[:20] if not measure_of(name)}
+    product = next((name for name, side in sides.items() if side < 0), "NAME")
+    competitor = next((name for name, side in sides.items() if side > 0 or heads_terms(name)), "NAME")
+    value = next((name for name in table.header[:20] if measure_of(name) == Measure.ESTIMATE), "NAME")
+    is_long = "NAME" not in (competitor, value) and len(table.header) <= 20
+    names = [shlex.quote(name) if is_long else "NAME" for name in (product, competitor, value)]
+    roles = zip(("product", "competitor", "elasticity"), names, strict=True)
+    flags = " ".join(
+        f"--column {role}={name}"
+        for role, name in roles
+        if name != role and (role not in table.header or name != "NAME")
+    )
     return InputError(
         f"{table.name} has no column eta, cross_elasticity or elasticity, so it was tried as a matrix, but "
-        f"{cause}. If it is a long table, name its columns, as in --column product=NAME --column "
-        f"competitor=NAME --column elasticity=NAME. Its columns are {listing(table.header, 12)}."
+        f"{cause}. If it is a long table, name its columns, as in {flags}. "
+        f"Its columns are {listing(table.header, 12)}."
     )
+
+
+def _is_value(text: str) -> bool:
+    return (looks_estimate(text) and not text.isdecimal()) or text.startswith("*")
+
+
+def _is_count(text: str) -> bool:
+    return not text or text.isdecimal()
 
 
 def _all_cells(table: RawTable) -> pl.DataFrame:
@@ -165,11 +223,11 @@ def _columns_of_words(cells: pl.DataFrame, positions: list[int]) -> list[int]:
     for at in positions:
         if columns[at].dtype.is_temporal() or columns[at].dtype == pl.Boolean:
             found.append(at)
-        elif columns[at].dtype in (pl.String, pl.Categorical, pl.Enum) and not looks_numeric(
+        elif columns[at].dtype in (pl.String, pl.Categorical, pl.Enum) and not looks_estimate(
             first_row[at] or ""
         ):
             texts = [tidy(text) for text in columns[at].drop_nulls().unique()]
-            if any(map(is_word, texts)) and not any(map(looks_numeric, texts)):
+            if any(map(is_word, texts)) and not any(map(looks_estimate, texts)):
                 found.append(at)
     return found
 
@@ -181,6 +239,8 @@ def _label_column(
     scores = {}
     for at in sorted({*nameless, *wordy, *named[:1]}):
         texts = _texts(cells, table, at)
+        if at in nameless and named and at > named[0] and any(map(_is_value, texts[:10])):
+            continue
         headings = [table.header[other] for other in named if other != at and other not in wordy]
         if not any(texts) or (at in named and at not in wordy and not _holds_labels(texts, headings)):
             continue
@@ -189,17 +249,24 @@ def _label_column(
         if indexed and shared < len(texts):
             shared = 0
         # With nothing to match, only a leading column can be the labels: a later one holds remarks.
-        if shared or at in nameless or at == named[0]:
-            scores[at, indexed] = (shared, not indexed, at in named, -at)
+        is_likely = at in wordy and (heads_terms(table.header[at]) or _are_within(texts, headings))
+        if shared or is_likely or at in nameless or at == named[0]:
+            scores[at, indexed] = (shared, is_likely, not indexed, at in named, -at)
     return max(scores, key=scores.__getitem__, default=(None, False))
+
+
+def _are_within(texts: list[str], headings: list[str]) -> bool:
+    """Whether most labels are part of a heading, as "Tonic" is of "log_price_Tonic"."""
+    sample, joined = {text for text in texts[:100] if text}, "\n".join(headings)
+    return 2 * sum(text in joined for text in sample) > len(sample) > 1
 
 
 def _holds_labels(texts: list[str], headings: list[str]) -> bool:
     """Whether a first column with a heading of its own labels the rows, or is the first product's."""
     filled = [text for text in texts if text.lower() not in MISSING]
-    if 2 * sum(not looks_numeric(text) or text in headings for text in filled) > len(filled):
+    if 2 * sum(not looks_estimate(text) or text in headings for text in filled) > len(filled):
         return not all(map(str.isdecimal, filled)) or _whole_numbers_label(filled, len(texts), headings)
-    if not filled or not all(text.isdecimal() or not looks_numeric(text) for text in filled):
+    if not filled or not all(text.isdecimal() or not looks_estimate(text) for text in filled):
         return False
     return _whole_numbers_label(filled, len(texts), headings)
 

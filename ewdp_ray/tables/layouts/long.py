@@ -1,17 +1,20 @@
 """The long layouts, and the product table, as rows of pairs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
 from ewdp_ray.common.wording import PADDING, quote
 from ewdp_ray.errors import InputError
+from ewdp_ray.tables.formats.estimates import read_estimates
 from ewdp_ray.tables.formats.numbers import NumberReader
 from ewdp_ray.tables.formats.raw_table import RawTable, cell
 from ewdp_ray.tables.layouts.roles import ColumnRoles, as_text, no_such_column
 from ewdp_ray.tables.layouts.stores import BY
 from ewdp_ray.tables.read_options import ReadOptions
+from ewdp_ray.tables.regression.long_measures import LongMeasures
 
 VALUE_ROLES = ("cross_elasticity", "elasticity", "eta")
 RELATIVE, RAW, SELF_PAIRS = "long, relative", "long, raw", "long, self pairs"
@@ -31,7 +34,8 @@ def choose_long(
         raise no_such_column(
             table,
             "cross_elasticity" if "own_elasticity" in roles else "eta",
-            "A long table needs eta, cross_elasticity or elasticity: name one with --column ROLE=NAME.",
+            "Name a regression's estimates with --column elasticity=NAME. Only values that have been divided "
+            "by the own elasticity are eta.",
         )
     has_own = "own_elasticity" in roles or own_elsewhere
     named = [role for role in offered if role in options.columns]
@@ -59,7 +63,7 @@ def choose_long(
                 "To swap its ids, give --column product=NAME --column competitor=NAME."
             )
         roles["product"], roles["competitor"] = roles["competitor"], roles["product"]
-    return layout, ColumnRoles(roles, columns.attributes)
+    return layout, replace(columns, roles=roles)
 
 
 def long_rows(table: RawTable, columns: ColumnRoles, options: ReadOptions) -> Iterator[pl.DataFrame]:
@@ -70,13 +74,28 @@ def long_rows(table: RawTable, columns: ColumnRoles, options: ReadOptions) -> It
     values = {
         "value" if role in VALUE_ROLES else "own": at for role, at in roles.items() if role not in texts
     }
-    for batch in table.read(columns.positions):
-        batch = without_repeated_header(batch, table, sorted({roles["product"], *values.values()}))
+    measures = None
+    if "value" in values:
+        keys = sorted({at for role, at in roles.items() if role in texts})
+        spare = [at for at in range(len(table.header)) if at not in {*columns.positions, *columns.parts}]
+        measures = LongMeasures(table, values["value"], keys, roles.get("competitor"), spare)
+    stored = table.read(sorted({*columns.positions, *(measures.positions if measures else ())}))
+    compared = sorted({roles["product"], *values.values()})
+    batches = (without_repeated_header(batch, table, compared) for batch in stored)
+    for batch in measures.folded(batches) if measures else batches:
         rows = {"row": batch["row"]}
         rows |= {name: as_text(batch[cell(at)], table, at) for name, at in texts.items()}
         for name, at in values.items():
-            rows[name] = numbers.read(batch[cell(at)], partial(_place, table, batch["row"], at))
+            estimates = read_estimates(numbers, batch[cell(at)], partial(_place, table, batch["row"], at))
+            rows[name] = estimates.numbers
+            if (
+                measures
+                and name == "value"
+                and (verdicts := measures.indistinct(batch, estimates)) is not None
+            ):
+                rows["indistinct"] = verdicts
         yield pl.DataFrame(rows)
+    table.facts.update(measures.facts() if measures else {})
     if numbers.decimal_comma:
         table.facts["decimal_mark"] = "comma"
 
@@ -88,6 +107,7 @@ def attribute_column(options: ReadOptions, name: str) -> str:
 
 def without_repeated_header(batch: pl.DataFrame, table: RawTable, positions: list[int]) -> pl.DataFrame:
     """Files that were joined end to end have their header again in the middle."""
+    positions = [at for at in positions if at < len(table.header) - table.constants]
     if len(positions) < 2 or any(batch[cell(at)].dtype != pl.String for at in positions):
         return batch
     # Only a first cell is likely to be padded, by the byte-order mark of its file.

@@ -1,6 +1,8 @@
 """The matrix layout, alone or stacked, as rows of pairs."""
 
 from collections.abc import Iterator
+from os.path import commonprefix
+from string import digits
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +11,20 @@ import polars as pl
 from ewdp_ray.common.wording import counted, listing, quote
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats, Ints
-from ewdp_ray.tables.formats.raw_table import BATCH_ROWS, RawTable
+from ewdp_ray.tables.formats.raw_table import BATCH_ROWS, RawTable, cell
 from ewdp_ray.tables.layouts.grid import Grid, not_a_matrix
+from ewdp_ray.tables.layouts.grid_measures import fold_measures, indistinct_cells
+from ewdp_ray.tables.layouts.grid_terms import Terms, screen_grid
 from ewdp_ray.tables.layouts.long import attribute_column
 from ewdp_ray.tables.layouts.matrix_checks import check_matrix
-from ewdp_ray.tables.layouts.matrix_labels import Match, is_counter, match_labels
-from ewdp_ray.tables.layouts.orientation import check_labelled_orientation, looks_transposed
+from ewdp_ray.tables.layouts.matrix_labels import Match, is_counter
+from ewdp_ray.tables.layouts.orientation import check_headings, check_labelled_orientation, looks_transposed
 from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
 from ewdp_ray.tables.layouts.roles import ColumnRoles
 from ewdp_ray.tables.layouts.stores import BY
 from ewdp_ray.tables.read_options import ReadOptions
+from ewdp_ray.tables.regression.ignoring import Patterns
+from ewdp_ray.tables.regression.uncertainty import loosely
 
 MATRIX = "matrix"
 MATRIX_ROLES = ("category", "product", "own_elasticity")
@@ -38,15 +44,26 @@ class _Block(NamedTuple):
 
 
 def matrix_rows(
-    table: RawTable, columns: ColumnRoles, options: ReadOptions, own_elsewhere: bool
+    table: RawTable, columns: ColumnRoles, options: ReadOptions, own_elsewhere: bool, patterns: Patterns
 ) -> Iterator[pl.DataFrame]:
     """Batches for `Pairs.add`: a row for each cell, and one for each row's other columns."""
     grid = Grid.load(table, columns)
     if not grid.entries:
         raise not_a_matrix(table, "it has no columns of competitors")
     has_own = own_elsewhere or "own_elasticity" in columns.roles
-    match = _match(grid, options, has_own)
+    judge = fold_measures(grid, [columns.roles[key] for key in ("category", BY) if key in columns.roles])
+    if grid.nameless:
+        raise InputError(
+            f"{table.name}: column {grid.nameless[0] + 1} has values but no heading. Give it one."
+        )
+    terms = screen_grid(grid, options, patterns, has_own)
+    match = _match(grid, terms.match, options, has_own)
+    # A heading that the user has named as the products' is not in doubt.
+    is_named = "product" in options.columns and not options.transpose
+    check_headings(table.name, "" if is_named else grid.corner, table.above, options.transpose)
     values = grid.numbers(grid.entries)
+    indistinct = indistinct_cells(grid, values, judge)
+    table.facts.update(set_aside=terms.set_aside, basis=judge.basis)
     facts = {
         attribute_column(options, name): pl.Series(grid.texts(at)) for name, at in columns.attributes.items()
     }
@@ -56,18 +73,24 @@ def matrix_rows(
     doubtful: list[str] = []
     row_numbers = grid.cells["row"].to_numpy()
     waiting: list[pl.DataFrame] = []
-    for block in _blocks(grid, columns, match, values):
+    for block in _blocks(grid, columns, match, values, options.transpose):
         part = values[np.ix_(block.rows, block.columns)]
-        check_matrix(table.name, block.category, part, block.row_ids, block.column_ids, has_own)
+        check_matrix(
+            table.name, block.category, part, block.row_ids, block.column_ids, has_own or bool(terms.own)
+        )
         numbers = np.broadcast_to(row_numbers[block.rows, None], part.shape)
         products, competitors = block.row_ids, block.column_ids
         if options.transpose:
             part, numbers, products, competitors = part.T, numbers.T, competitors, products
-        rowless += sorted(set(competitors) - set(products))
+        rowless += sorted(set(competitors) - set(products) - terms.own - terms.ignored)
         if looks_transposed(part, products, competitors):
             doubtful.append(block.category)
         store = {BY: pl.lit(block.store)} if BY in columns.roles else {}
-        waiting.append(_melted(block.category, part, numbers, products, competitors).with_columns(**store))
+        pairs = _melted(block.category, part, numbers, products, competitors).with_columns(**store)
+        if indistinct is not None and part.size:
+            verdicts = indistinct[np.ix_(block.rows, block.columns)].ravel("F" if options.transpose else "C")
+            pairs = pairs.with_columns(indistinct=pl.Series(verdicts, nan_to_null=True).cast(pl.Boolean))
+        waiting.append(_without_terms(pairs, terms))
         if facts:
             rows = {"row": grid.cells["row"], **facts}
             described = pl.DataFrame(rows)[block.rows].with_columns(
@@ -83,14 +106,10 @@ def matrix_rows(
     _note(grid, match, rowless, doubtful, options)
 
 
-def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
-    """How rows and columns agree by label; None if they must be paired by position."""
-    if grid.labels is None or grid.headless:
+def _match(grid: Grid, match: Match | None, options: ReadOptions, has_own: bool) -> Match | None:
+    """The match by label, if it is to be used; None if rows and columns must be paired by position."""
+    if match is None:
         return None
-    labels = [
-        label for label, filled in zip(grid.labels, grid.has_entries(), strict=True) if label and filled
-    ]
-    match = match_labels(labels, grid.headings)
     rows, columns = len(match.rows), len(match.columns)
     if grid.indexed:
         return match if match.shared == rows and rows <= columns else None
@@ -100,18 +119,61 @@ def _match(grid: Grid, options: ReadOptions, has_own: bool) -> Match | None:
     if numbered and any(match.column_affixes) and match.shared < enough:
         return None
     if 2 * match.shared > (columns if options.transpose else rows) or match.shared == min(rows, columns) > 0:
-        check_labelled_orientation(grid.table.name, match, grid.corner, options.transpose)
+        check_labelled_orientation(grid.table.name, match, options.transpose)
         return match
     if is_counter(grid.headings):
         return None
-    if has_own and options.layout == MATRIX:
+    unmatched = f"its rows ({listing(list(match.rows), 3)}) do not match its columns by name"
+    if not match.shared and _has_own_diagonal(grid, options):
+        starts = [(commonprefix(list(side)).rstrip(digits), "") for side in (match.rows, match.columns)]  # noqa: RUF071
+        check_labelled_orientation(grid.table.name, Match({}, {}, starts[0], starts[1]), options.transpose)
+        if options.layout == MATRIX:
+            return None
+        raise InputError(
+            f"{grid.table.name} is square, with own elasticities on its diagonal, but {unmatched} "
+            f"({listing(grid.headings, 3)}). If both are in the same order, give --layout matrix."
+        )
+    if options.layout != MATRIX:
+        raise not_a_matrix(grid.table, unmatched)
+    if has_own:
         return match
-    raise not_a_matrix(
-        grid.table, f"its rows ({listing(list(match.rows), 3)}) do not match its columns by name"
+    raise InputError(
+        f"{grid.table.name}: {unmatched} ({listing(grid.headings, 3)}), and it is not a square with own "
+        "elasticities on its diagonal. Label both with the same ids, or leave out what is no product "
+        "with --ignore."
     )
 
 
-def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Floats) -> Iterator[_Block]:
+def _has_own_diagonal(grid: Grid, options: ReadOptions) -> bool:
+    """Whether a matrix, or the first of a stack, is square with own elasticities on its diagonal."""
+    size, rows = len(grid.entries), np.flatnonzero(grid.has_entries())
+    if size < 2 or len(rows) % size or (len(rows) > size and len(set(grid.labels or ())) > size):
+        return False
+    cells = [
+        grid.cells[cell(at)].cast(pl.String)[int(row)] for at, row in zip(grid.entries, rows, strict=False)
+    ]
+    diagonal = loosely(pl.Series(cells, dtype=pl.String))
+    is_own = {"standard": diagonal < 0, "flipped": diagonal > 0, "magnitude": diagonal != 0}[options.signs]
+    return is_own.sum() >= 0.8 * size
+
+
+def _without_terms(pairs: pl.DataFrame, terms: Terms) -> pl.DataFrame:
+    competitor = pl.col("competitor")
+    if terms.ignored:
+        pairs = pairs.filter(~competitor.is_in(list(terms.ignored)) | (competitor == pl.col("product")))
+    if not terms.own:
+        return pairs
+    is_own = competitor.is_in(list(terms.own))
+    return pairs.with_columns(
+        own=pl.when(is_own).then("value"),
+        value=pl.when(~is_own).then("value"),
+        competitor=pl.when(~is_own).then(competitor),
+    )
+
+
+def _blocks(
+    grid: Grid, columns: ColumnRoles, match: Match | None, values: Floats, transpose: bool
+) -> Iterator[_Block]:
     named, stacked = "category" in columns.roles, not columns.roles.keys().isdisjoint(("category", BY))
     categories = grid.texts(columns.roles["category"]) if named else [DEFAULT_CATEGORY] * len(values)
     stores = grid.texts(columns.roles[BY]) if BY in columns.roles else [""] * len(values)
@@ -155,7 +217,8 @@ def _blocks(grid: Grid, columns: ColumnRoles, match: Match | None, values: Float
             where = f" in category {quote(category)}" if stacked else ""
             shape = f"{counted(len(rows), 'row')} and {counted(len(kept), 'column')}{where}"
             raise not_a_matrix(grid.table, f"it has {shape}, and no row labels that match the columns")
-        ids = [labels[row] for row in found] if labels else every_id[kept].tolist()
+        is_headed = not labels or (transpose and not grid.headless and not is_counter(grid.headings))
+        ids = [labels[row] for row in found] if labels and not is_headed else every_id[kept].tolist()
         yield _Block(category, store, rows, kept, ids, ids)
 
 
@@ -197,7 +260,7 @@ def _note(
         message = (
             f"{table.name}: {listing(list(dict.fromkeys(rowless)), 5)} "
             f"{'has' if len(set(rowless)) == 1 else 'have'} a {price} and no {sales}, and so can compete but "
-            "cannot be modelled. Remove any that is not a product."
+            "cannot be modelled. Leave out any that is not a product with --ignore NAME."
         )
         table.notes.append(("competitor_only", message))
     if doubtful:

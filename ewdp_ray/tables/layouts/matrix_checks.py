@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from ewdp_ray.common.wording import fold, quote
+from ewdp_ray.common.wording import quote
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.layouts.orientation import is_misaligned
 from ewdp_ray.tables.suspect_ids import MARGIN
-
-# Columns of numbers that come beside a matrix, and would pass for competitors that have no row.
-_NOT_PRODUCTS = {
-    "all", "const", "constant", "id", "intercept", "market", "marketids", "month", "nobs", "outside",
-    "outsidegood", "period", "price", "prices", "r2", "revenue", "sales", "share", "shares", "store",
-    "storeid", "units", "volume", "week", "year",
-}  # fmt: skip
 
 
 def check_matrix(
@@ -31,12 +24,6 @@ def check_matrix(
             f"{table}: no row of category {quote(category)} has a column of its own. Give "
             "every product a column, or head the columns V1, V2 and so on to match them by position."
         )
-    for name in column_ids:
-        if name not in rows and fold(name) in _NOT_PRODUCTS:
-            raise InputError(
-                f"{table}: column {quote(name)} has no row, and does not look like a product. "
-                "Name it with --attribute, or remove it."
-            )
     # Real products are called "Total" too, so the name alone is not enough.
     for ids, others, lines in ((column_ids, row_ids, values.T), (row_ids, column_ids, values)):
         for at, name in enumerate(ids):

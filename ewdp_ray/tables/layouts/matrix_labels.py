@@ -3,15 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from os.path import commonprefix
+from itertools import product
 from typing import NamedTuple
 
 from ewdp_ray.common.wording import fold
-
-_SEPARATORS = " _-.:/|"
-_LONGEST_AFFIX = 60
-
-Affixes = tuple[str, str]
+from ewdp_ray.tables.regression.affixes import Affixes, cuts, is_clean
 
 
 class Match(NamedTuple):
@@ -42,13 +38,17 @@ def match_labels(rows: Sequence[str], columns: Sequence[str]) -> Match:
     rows, columns = list(dict.fromkeys(rows)), list(dict.fromkeys(columns))
     if not rows or not columns:
         return Match({row: row for row in rows}, {column: column for column in columns})
-    row_cuts, column_cuts = _cuts(rows), _cuts(columns)
+    row_cuts, column_cuts = cuts(rows), cuts(columns)
     row_sets = {affixes: set(ids.values()) for affixes, ids in row_cuts.items()}
     column_sets = {affixes: set(ids.values()) for affixes, ids in column_cuts.items()}
-    row_affixes, column_affixes = max(
-        ((ours, theirs) for ours in row_cuts for theirs in column_cuts),
-        key=lambda cut: (len(row_sets[cut[0]] & column_sets[cut[1]]), -len("".join(cut[0] + cut[1]))),
-    )
+    clean_rows = {affixes for affixes, ids in row_sets.items() if is_clean(list(ids), affixes)}
+    clean_columns = {affixes for affixes, ids in column_sets.items() if is_clean(list(ids), affixes)}
+
+    def merit(cut: tuple[Affixes, Affixes]) -> tuple[int, bool, int]:
+        shared = len(row_sets[cut[0]] & column_sets[cut[1]])
+        return shared, cut[0] in clean_rows and cut[1] in clean_columns, -len("".join(cut[0] + cut[1]))
+
+    row_affixes, column_affixes = max(product(row_cuts, column_cuts), key=merit)
     cut = _respelt(Match(row_cuts[row_affixes], column_cuts[column_affixes], row_affixes, column_affixes))
     # R's "X007" has a prefix only where an id starts with a digit, and is better read as a respelling.
     whole = _respelt(Match(row_cuts["", ""], column_cuts["", ""]))
@@ -61,39 +61,6 @@ def is_counter(labels: Sequence[str]) -> bool:
     return first is not None and all(
         label == f"{first[1]}{number}{first[3]}" for number, label in enumerate(labels, int(first[2]))
     )
-
-
-def _cuts(labels: list[str]) -> dict[Affixes, dict[str, str]]:
-    """The ids that result from each way of cutting whole words, which all labels share, from their ends."""
-    backwards = [label[::-1] for label in labels]
-    prefixes = _shared_starts(labels, backwards=False)
-    suffixes = [start[::-1] for start in _shared_starts(backwards, backwards=True)]
-    cuts = {}
-    for prefix in prefixes:
-        for suffix in suffixes:
-            ids = [label[len(prefix) : max(0, len(label) - len(suffix))] for label in labels]
-            if all(ids):
-                cuts[prefix, suffix] = dict(zip(labels, ids, strict=True))
-    return cuts
-
-
-def _shared_starts(labels: list[str], *, backwards: bool) -> list[str]:
-    shared = commonprefix(labels)[:_LONGEST_AFFIX]  # noqa: RUF071 (these are not paths)
-
-    def ends_a_word(label: str, at: int) -> bool:
-        inner, outer = label[at : at + 1], label[at - 1]
-        before, after = (inner, outer) if backwards else (outer, inner)
-        changes = before.isdigit() != after.isdigit() or (before.islower() and after.isupper())
-        return not outer.isalnum() or changes
-
-    starts = [
-        shared[:at]
-        for at in range(1, len(shared) + 1)
-        # A separator that every label has belongs to the affix, not to the id.
-        if not (at < len(shared) and shared[at] in _SEPARATORS)
-        and all(ends_a_word(label, at) for label in labels)
-    ]
-    return ["", *starts[:3], *starts[3:][-2:]]
 
 
 def _respelt(match: Match) -> Match:

@@ -4,25 +4,37 @@ import re
 
 import numpy as np
 
-from ewdp_ray.common.wording import fold, quote
+from ewdp_ray.common.wording import quote
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.tables.layouts.matrix_labels import Affixes, Match
+from ewdp_ray.tables.layouts.matrix_labels import Match
+from ewdp_ray.tables.regression.affixes import Affixes
+from ewdp_ray.tables.regression.vocabulary import side_of_affix, side_of_heading
 
-_PRICE = {"p", "lnp", "logp", "price", "prices", "lnprice", "logprice"}
-_SALES = {"q", "lnq", "logq", "qty", "quantity", "demand", "sales", "units", "volume", "share", "shares"}
-_PRICED = {"competitor", "rival", "priceof", "pricechange"}
 _FEWEST_PRODUCTS = 6
 _VARIANCE_RATIO = 4
 
 
-def check_labelled_orientation(name: str, match: Match, corner: str, transpose: bool) -> None:
-    """Refuse a matrix whose labels say "price" on the side that is being read as sales."""
-    if fold(corner) in _PRICED and not transpose:
+def check_headings(name: str, corner: str, above: str, transpose: bool) -> None:
+    """Refuse a matrix whose corner, or the heading `above` its columns, says that it is reversed."""
+    of_rows, of_columns = corner, above
+    if len(halves := re.split(r"\s*[\\/]\s*|(?<=\u2193)", corner, maxsplit=1)) == 2:
+        of_rows, of_columns = halves[0], halves[1] or above
+    elif re.search(r"\u2192|\u25ba|>$|(?i:columns?)\W*$", corner):
+        of_rows, of_columns = "", corner
+    rows, columns = side_of_heading(of_rows), side_of_heading(of_columns)
+    if (columns - rows if transpose else rows - columns) > 0:
+        side, heading = ("rows", of_rows) if rows else ("columns", of_columns)
+        role = "whose sales respond" if (side == "columns") == transpose else "whose prices change"
         raise InputError(
-            f"{name} looks the wrong way round: its rows are headed {quote(corner)}, but are being read as "
-            "the products whose sales respond. Give --transpose."
+            f"{name} looks the wrong way round: its {side} are headed {quote(heading)}, but are being read "
+            f"as the products {role}. {'Drop' if transpose else 'Give'} --transpose, or clear that heading "
+            f"if it is not about the {side}."
         )
+
+
+def check_labelled_orientation(name: str, match: Match, transpose: bool) -> None:
+    """Refuse a matrix whose labels say "price" on the side that is being read as sales."""
     sales, price = match.row_affixes, match.column_affixes
     if transpose:
         sales, price = price, sales
@@ -41,8 +53,7 @@ def check_labelled_orientation(name: str, match: Match, corner: str, transpose: 
 
 def _meaning(affixes: Affixes) -> int:
     """1 for price, -1 for sales, and 0 for neither or both."""
-    words = set(re.findall("[a-z]+", " ".join(affixes).lower()))
-    return bool(words & _PRICE) - bool(words & _SALES)
+    return side_of_affix(" ".join(affixes))
 
 
 def is_misaligned(values: Floats, rows: list[str], columns: list[str]) -> bool:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,12 +18,28 @@ from ewdp_ray.tables.layouts.dictionary import Dictionary
 DEFAULT_CATEGORY = "all"
 _BLOCK_ROWS = 250_000
 _FEW_RUNS = 100
+_SAMPLED_ROWS = 200_000
+
+
+class Relabelling(NamedTuple):
+    """For each id: its name as a product and as a competitor, or a null if it is never that.
+
+    Terms that are `set_aside` do not compete, and those that are `own` give their product's own elasticity.
+    With `own_is_pair` they give it as the product's row with itself.
+    """
+
+    products: pl.Series
+    competitors: pl.Series
+    set_aside: pl.Series
+    own: pl.Series
+    own_is_pair: bool
 
 
 class Pairs:
     """Rows of `row`, `category`, `product`, `competitor`, `value`, `own`, `listed` and the attributes.
 
-    A row that is not `listed` names no candidate, and only says something about its product.
+    A row that is not `listed` names no candidate, and only says something about its product. Tables that
+    give standard errors or the like also have `indistinct`: whether the value cannot be told from zero.
     """
 
     def __init__(self, name: str, attributes: list[str]) -> None:
@@ -36,6 +53,7 @@ class Pairs:
         self._described: list[pl.DataFrame] = []
         self._table_names: list[str] = []
         self._first_rows = [0]
+        self._relabelling: Relabelling | None = None
 
     def add(self, table_name: str, batches: Iterable[pl.DataFrame], *, of_products: bool = False) -> None:
         """Take in one table's rows. Its row numbers follow on from the last table's, for `place`."""
@@ -71,15 +89,49 @@ class Pairs:
         within = "" if name == DEFAULT_CATEGORY else f" of category {quote(name)}"
         return f"product {quote(self.ids.texts[product])}{within}"
 
-    def close(self) -> pl.DataFrame | None:
-        """Stop taking rows, and return those of the product table, if there was one."""
+    def close(self) -> None:
+        """Stop taking rows."""
         for dictionary in (self.categories, self.ids, self.labels):
             dictionary.close()
             longest = dictionary.texts.str.len_chars().to_numpy().max(initial=0)
             limits.enforce(longest, limits.ID_CHARACTERS, "characters in an id", self.name, "Shorten it.")
         fix = "Check which column is the category."
         limits.enforce(len(self.categories.texts), limits.CATEGORIES, "categories", self.name, fix)
+
+    def described(self) -> pl.DataFrame | None:
+        """The rows of the product table, if there was one."""
         return pl.concat(map(self.ranked, self._described), how="diagonal") if self._described else None
+
+    def uses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Whether each id is a product with rows, a product of the product table, and a competitor."""
+
+        def used(batches: list[pl.DataFrame], name: str) -> np.ndarray:
+            coded, found = np.zeros(len(self.ids.ranks), bool), np.zeros(len(self.ids.texts), bool)
+            for batch in batches:
+                coded[batch[name].to_numpy()] = True
+            found[self.ids.ranks.filter(coded).drop_nulls().to_numpy()] = True
+            return found
+
+        return (
+            used(self._batches, "product"),
+            used(self._described, "product"),
+            used(self._batches, "competitor"),
+        )
+
+    def first_rows(self) -> pl.DataFrame:
+        """`competitor` and `value` for the start of the table."""
+        rows = pl.concat(batch.select("competitor", "value") for batch in self._batches).head(_SAMPLED_ROWS)
+        return rows.with_columns(competitor=self.ids.ranks.gather(rows["competitor"])).drop_nulls()
+
+    def relabel(self, names: Relabelling) -> None:
+        """Have `ranked` give ids their new names, which become the dictionary's texts."""
+        texts = pl.concat([names.products, names.competitors]).drop_nulls().unique().sort()
+        products, competitors = (
+            texts.search_sorted(side).set(side.is_null(), None)
+            for side in (names.products, names.competitors)
+        )
+        self.ids.texts = texts
+        self._relabelling = names._replace(products=products, competitors=competitors)
 
     def blocks(self) -> Iterator[pl.DataFrame]:
         """All the rows, in blocks of whole categories in order of name. Each must go through `ranked`."""
@@ -110,6 +162,8 @@ class Pairs:
         batch = batch.with_columns(
             d.ranks.gather(batch[name]).alias(name) for name, d in self._dictionaries.items() if name in batch
         )
+        if self._relabelling is not None:
+            batch = _relabelled(batch, self._relabelling)
         keys = [name for name in ("category", "product") if name in batch]
         if any(batch[key].has_nulls() for key in keys):
             batch = self._without_empty_rows(batch, keys)
@@ -132,3 +186,24 @@ class Pairs:
                     "pivot tables leave it out after its first row), or delete the row if it is a total."
                 )
         return batch.drop_nulls(keys)
+
+
+def _relabelled(batch: pl.DataFrame, names: Relabelling) -> pl.DataFrame:
+    """A row whose term is set aside stays, with no candidate, so that its product is not lost."""
+    batch = batch.with_columns(product=names.products.gather(batch["product"]))
+    if "competitor" not in batch:
+        return batch
+    terms = batch["competitor"]
+    competitor = names.competitors.gather(terms)
+    is_own, is_aside = (marks.gather(terms).fill_null(False) for marks in (names.own, names.set_aside))
+    if names.own_is_pair:
+        competitor = batch["product"].zip_with(is_own, competitor)
+    elif is_own.any():
+        batch = batch.with_columns(
+            own=pl.when(is_own).then("value").otherwise("own" if "own" in batch else None)
+        )
+    # A product that is ignored as a competitor keeps its own elasticity.
+    is_kept = ~is_aside | (competitor == batch["product"]).fill_null(False)
+    return batch.with_columns(
+        competitor=pl.when(is_kept).then(competitor), value=pl.when(is_kept).then("value")
+    )

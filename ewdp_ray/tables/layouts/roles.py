@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,10 +14,11 @@ from ewdp_ray.tables.read_options import ROLES, ReadOptions
 
 @dataclass(frozen=True)
 class ColumnRoles:
-    """The positions in a table's header of the roles, and of the attributes, that it has."""
+    """The positions in a table's header of its roles, its attributes, and the `parts` of joined keys."""
 
     roles: dict[str, int]
     attributes: dict[str, int]
+    parts: frozenset[int] = frozenset()
 
     @property
     def positions(self) -> list[int]:
@@ -24,8 +26,20 @@ class ColumnRoles:
         return sorted({*self.roles.values(), *self.attributes.values()})
 
 
-def find_columns(table: RawTable, options: ReadOptions, roles: tuple[str, ...] = ROLES) -> ColumnRoles:
-    """Match names whatever their case, spaces or punctuation. `--column` outranks a role's own name."""
+def key_parts(header: Sequence[str], name: str) -> list[int]:
+    """The columns that a name such as "store,year" lists. None, if it is one column's name or not a list."""
+    folded, parts = [fold(other) for other in header], [fold(part) for part in name.split(",")]
+    is_list = len(parts) > 1 and name not in header and all(folded.count(part) == 1 for part in parts)
+    return [folded.index(part) for part in parts] if is_list else []
+
+
+def find_columns(
+    table: RawTable, options: ReadOptions, roles: tuple[str, ...] = ROLES, optional: Collection[str] = ()
+) -> ColumnRoles:
+    """Match names whatever their case, spaces or punctuation. `--column` outranks a role's own name.
+
+    For the `optional` roles `--column` may be meant for the other table, and then their own names serve.
+    """
     folded = [fold(name) for name in table.header]
 
     def position_of(name: str) -> int | None:
@@ -41,6 +55,8 @@ def find_columns(table: RawTable, options: ReadOptions, roles: tuple[str, ...] =
     chosen: dict[str, int] = {}
     for role in sorted(roles, key=lambda role: role not in options.columns):
         position = position_of(options.columns.get(role, role))
+        if position is None and role in optional:
+            position = position_of(role)
         rival = next((other for other, at in chosen.items() if at == position), None)
         if rival is not None and role in options.columns:
             raise InputError(
@@ -52,16 +68,21 @@ def find_columns(table: RawTable, options: ReadOptions, roles: tuple[str, ...] =
     if options.by is not None and (position := position_of(options.by)) is not None:
         chosen[BY] = position
     attributes = {name: at for name in options.attributes if (at := position_of(name)) is not None}
-    return ColumnRoles(chosen, attributes)
+    joined = [table.header[at] for at in chosen.values() if "," in table.header[at]]
+    stored = ["" if name in joined else name for name in table.header]
+    return ColumnRoles(chosen, attributes, frozenset(at for name in joined for at in key_parts(stored, name)))
 
 
 def no_such_column(table: RawTable, name: str, fix: str) -> InputError:
     """The error for a column that is needed and absent."""
     names = [column for column in table.header if column]
+    if "," in name:
+        name = next((part for part in name.split(",") if fold(part) not in map(fold, names)), name).strip()
     unclaimed = [column for column in names if fold(column) not in map(fold, ROLES)]
+    # "beta" is near to "eta" in spelling only.
+    hint = "" if name == "eta" else suggestion(name, unclaimed)
     return InputError(
-        f"{table.name} has no column {quote(name)}.{suggestion(name, unclaimed)} {fix} "
-        f"Its columns are {listing(names, 12)}."
+        f"{table.name} has no column {quote(name)}.{hint} {fix} Its columns are {listing(names, 12)}."
     )
 
 

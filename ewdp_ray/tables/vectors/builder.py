@@ -15,6 +15,8 @@ from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tables.suspect_ids import MARGIN
 from ewdp_ray.tables.vectors.dust import without_dust
 from ewdp_ray.tables.vectors.ledger import REASONS
+from ewdp_ray.tables.vectors.noise import with_indistinct
+from ewdp_ray.tables.vectors.signs import Shares, as_shares
 
 # One integer for a product and its category, which sorts as their names do.
 KEY = (pl.col("category").cast(pl.UInt64) * 2**32 + pl.col("product")).alias("key")
@@ -41,6 +43,7 @@ class VectorBuilder:
     # A count for each block that had any: lists, because blocks are reduced in several threads.
     duplicates: list[int] = field(default_factory=list)
     made_positive: list[int] = field(default_factory=list)
+    shares: list[Shares] = field(default_factory=list)
 
     def reduce(self, block: pl.DataFrame) -> Reduced:
         """The block's products, with ids as text again, and their vectors."""
@@ -54,9 +57,13 @@ class VectorBuilder:
         block = self._without_duplicates(block)
         block = self._with_own_from_self_pairs(block)
         block = without_dust(block, self.options.dust)
+        if not self.relative:
+            self.shares.append(as_shares(block))
         block = self._with_standard_signs(block if block["key"].is_sorted() else block.sort("key"))
         products = self._products(block)
-        values, competitors = self._vectors(block, products)
+        values, competitors, indistinct = self._vectors(block, products)
+        if indistinct is not None:
+            products = with_indistinct(products, indistinct)
         texts = {"category": self.pairs.categories, "product": self.pairs.ids}
         texts |= dict.fromkeys(self.pairs.attributes, self.pairs.labels)
         named = products.with_columns(d.texts.gather(products[name]).alias(name) for name, d in texts.items())
@@ -111,7 +118,7 @@ class VectorBuilder:
             what = f"two values for competitor {quote(self.pairs.ids.texts[first['competitor']])}"
         return InputError(
             f"{place}: {product} has {what}, {both}. Keep one. If the table holds several stores, periods "
-            "or models, choose one, or tell them apart with --column category=NAME."
+            "or models, choose one, or tell them apart with --by NAME or --column category=NAME[,NAME]."
         )
 
     def _with_own_from_self_pairs(self, block: pl.DataFrame) -> pl.DataFrame:
@@ -197,8 +204,12 @@ class VectorBuilder:
             "An --attribute must be the same on all of a product's rows."
         )
 
-    def _vectors(self, block: pl.DataFrame, products: pl.DataFrame) -> tuple[Floats, pl.Series]:
-        entries = block.select("row", "value", "competitor").filter(block["listed"] & (block["value"] > 0))
+    def _vectors(
+        self, block: pl.DataFrame, products: pl.DataFrame
+    ) -> tuple[Floats, pl.Series, pl.Series | None]:
+        """Each entry's eta, its competitor and, if the table says, whether it cannot be told from zero."""
+        needed = [name for name in ("row", "value", "competitor", "indistinct") if name in block]
+        entries = block.select(needed).filter(block["listed"] & (block["value"] > 0))
         counts = products["positive"].to_numpy().astype(np.int64)
         owners = np.repeat(np.arange(len(products)), counts)
         modelled = products["reason"].is_null().to_numpy()[owners]
@@ -211,7 +222,8 @@ class VectorBuilder:
                 raise self._beyond_floats(entries[int(beyond[0])], products[int(owners[beyond[0]])])
         competitors, lengths = entries["competitor"], products["length"].to_numpy().astype(np.int64)
         places = largest_of_runs(eta, competitors.fill_null(2**32 - 1).to_numpy(), counts, lengths)
-        return eta[places], competitors.gather(places)
+        indistinct = entries["indistinct"].gather(places) if "indistinct" in entries else None
+        return eta[places], competitors.gather(places), indistinct
 
     def _beyond_floats(self, entry: pl.DataFrame, product: pl.DataFrame) -> InputError:
         return InputError(

@@ -1,0 +1,1 @@
+"""What regression output holds besides elasticities: controls, decorated names, and standard errors."""
