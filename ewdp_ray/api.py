@@ -87,12 +87,12 @@ def compare(before: "Run | Location", after: "Run | Location") -> "Changes":
 def picture(run: "Run | Location", category: str, name: str = "decay") -> str:
     """One of the report's pictures of a category, as SVG text that a notebook shows as the picture.
 
-    The names are decay, attributes, co_clustering, cluster_count, fit, cluster_fit, ac, parameters, traces.
+    The names are map, evidence, decay, attributes, co_clustering, cluster_count, fit, cluster_fit, ac,
+    parameters and traces.
     """
     from ewdp_ray.report.figures.gallery import draw
-    from ewdp_ray.store.run import result_of
 
-    return draw(result_of(_opened(run), category), name)
+    return draw(_opened(run), category, name)
 
 
 def _is_location(input: Any) -> bool:

@@ -6,6 +6,9 @@ from ewdp_ray.store.run import Run
 
 # With --by, an id is the product's own, then this, then its store's.
 _AT = " @ "
+# A stronger competitor would move a product's sales more than its own price does.
+PLAUSIBLE = 1.0
+IMPLAUSIBLE = "A strength above 1 is rarely real: look for a few odd weeks, or a shared promotion."
 
 
 def likeliest_omissions(products: pl.DataFrame) -> pl.DataFrame:

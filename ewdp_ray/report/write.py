@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+import polars as pl
 from markupsafe import Markup
 
-from ewdp_ray.report.pages.category_page import CategoryPage, PageInputs, draw_category
+from ewdp_ray.report.category_rows import digests, rows_by_category, table_or_empty
+from ewdp_ray.report.pages.category_page import CategoryPage, PageInputs, PageSettings, draw_category
+from ewdp_ray.report.pages.cautions import cautions_of, indistinct_of
 from ewdp_ray.report.pages.overview import overview
 from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
-from ewdp_ray.report.workbook import guide, shared_tables
+from ewdp_ray.report.workbook import shared_tables, sheets
+from ewdp_ray.report.worklist import false_share, is_by_store
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import scratch_folder
 from ewdp_ray.store.inventory import Inventory
@@ -17,18 +21,16 @@ from ewdp_ray.store.run import Run, current, folder_of, result_of
 Mapper = Callable[[Callable[[PageInputs], CategoryPage], Iterable[PageInputs]], Iterator[CategoryPage]]
 
 # MLflow shows a page without the files beside it, so the overview holds the categories too if it can.
-_MOST_EMBEDDED_CHARACTERS = 3_500_000
+_MOST_EMBEDDED_BYTES = 3_500_000
 _MOST_EMBEDDED = 25
 
 
 def write_report(run: Run, mapper: Mapper = map, previous: Run | None = None) -> None:
     """`mapper` is like `map`, and may draw on other machines. report.html comes last, once its links work."""
     run = current(run)
-    folder, names = folder_of(run), run.categories.filter(status="done")["category"].to_list()
-    Inventory(folder).reserve(
-        [REPORT, WORKBOOK, *(path for name in names for path in report_files(name).values())]
-    )
-    embedding = len(names) <= _MOST_EMBEDDED
+    folder, files = folder_of(run), _files_by_category(run)
+    Inventory(folder).reserve([REPORT, WORKBOOK, *(path for paths in files.values() for path in paths)])
+    embedding = len(files) <= _MOST_EMBEDDED
     copied = _copy_unchanged(previous, run) if previous and not embedding else set()
 
     def store(drawn: CategoryPage) -> tuple[str, Markup]:
@@ -36,11 +38,11 @@ def write_report(run: Run, mapper: Mapper = map, previous: Run | None = None) ->
             folder.write(name, content)
         return drawn.name, drawn.section if embedding else Markup()
 
-    orders = _orders(run, [name for name in names if name not in copied])
-    sections = dict(map_ahead(store, mapper(draw_category, orders)))
-    embedding = embedding and sum(map(len, sections.values())) <= _MOST_EMBEDDED_CHARACTERS
+    inputs = _page_inputs(run, [name for name in files if name not in copied])
+    sections = dict(map_ahead(store, mapper(draw_category, inputs)))
+    embedding = embedding and sum(len(each.encode()) for each in sections.values()) <= _MOST_EMBEDDED_BYTES
     _store_workbook(run)
-    folder.write(REPORT, overview(run, sections if embedding else None).encode())
+    folder.write(REPORT, overview(run, files, sections if embedding else None).encode())
 
 
 def write_csv(run: Run) -> None:
@@ -52,20 +54,45 @@ def write_csv(run: Run) -> None:
 
 def _store_workbook(run: Run) -> None:
     """By way of a temporary file, as a workbook is larger than the tables that it shows."""
-    tables = shared_tables(run)
-    tables["guide"] = guide(tables)
     with scratch_folder() as scratch:
         with (scratch / WORKBOOK).open("wb") as file:
-            write_workbook(tables, file)
+            write_workbook(sheets(run), file)
         folder_of(run).write(WORKBOOK, scratch / WORKBOOK)
+
+
+def _files_by_category(run: Run) -> dict[str, list[str]]:
+    """A category has a page if it was fitted or its sales were tested. Only a fit has key pictures."""
+    tested = table_or_empty(run, "sales").filter(pl.col("tested") > 0)["category"]
+    files = {name: [report_files(name)[REPORT]] for name in tested}
+    files |= {name: list(report_files(name).values()) for name in _fitted(run)}
+    return dict(sorted(files.items()))
+
+
+def _fitted(run: Run) -> set[str]:
+    return set(run.categories.filter(status="done")["category"])
+
+
+def _page_inputs(run: Run, names: list[str]) -> Iterator[PageInputs]:
+    fitted, settings = _fitted(run), _page_settings(run, names)
+    results = map_ahead(lambda name: result_of(run, name) if name in fitted else None, names)
+    for name, result, rows in zip(names, results, rows_by_category(run, names), strict=True):
+        yield PageInputs(name, result, rows, settings[name])
+
+
+def _page_settings(run: Run, names: list[str]) -> dict[str, PageSettings]:
+    cautions, common = cautions_of(run), (run.info["config"]["epsilon"], false_share(run), is_by_store(run))
+    return {name: PageSettings(*common, cautions.get(name, []), indistinct_of(run, name)) for name in names}
 
 
 def _copy_unchanged(previous: Run, run: Run) -> set[str]:
     """Take over the pages of the categories that were carried over, and name them.
 
-    Warnings about the table can differ though the vectors are the same, and a page shows them.
+    Competitors' ids, the sales and the warnings can differ though the draws are the same.
     """
-    before, after = (each.table("warnings").rows_by_key("category") for each in (previous, run))
+    carried = run.categories.filter("carried_over")["category"].to_list()
+    if previous.info["format_version"] != run.info["format_version"] or not carried:
+        return set()
+    before, after = _fingerprints(previous, carried), _fingerprints(run, carried)
 
     def copy(category: str) -> str | None:
         try:
@@ -76,18 +103,10 @@ def _copy_unchanged(previous: Run, run: Run) -> set[str]:
             folder_of(run).write(path, content)
         return category
 
-    carried = run.categories.filter("carried_over")["category"]
-    return set(
-        filter(None, map_ahead(copy, [name for name in carried if before.get(name) == after.get(name)]))
-    )
+    same = [name for name in carried if before[name] == after[name]]
+    return set(filter(None, map_ahead(copy, same)))
 
 
-def _orders(run: Run, names: list[str]) -> Iterator[PageInputs]:
-    tables = [run.table("warnings"), run.excluded]
-    parts = [table.partition_by("category", as_dict=True) for table in tables]
-
-    def order(name: str) -> PageInputs:
-        rows = (part.get((name,), table.clear()) for part, table in zip(parts, tables, strict=True))
-        return PageInputs(result_of(run, name), *rows)
-
-    return map_ahead(order, names)
+def _fingerprints(run: Run, names: list[str]) -> dict[str, tuple[dict[str, int], PageSettings]]:
+    rows, settings = digests(run), _page_settings(run, names)
+    return {name: (rows[name], settings[name]) for name in names}

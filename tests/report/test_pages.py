@@ -1,5 +1,6 @@
 """The pages, in a real browser."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -9,47 +10,20 @@ import pytest
 import ewdp_ray
 from ewdp_ray.engine import tasks
 from ewdp_ray.report import write
+from ewdp_ray.report.pages.listing import amount
 from tests.cli.support import ewdp, products, quick_run, table
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page, and afterwards fails if it logged an error, opened a dialog or loaded anything."""
-    faults, pages = [], []
-
-    def visit(folder, width=1280):
-        pages.append(page := browser.new_page(viewport={"width": width, "height": 900}))
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: is_own_page(request) or faults.append(request.url))
-        page.goto(Path(folder, "report.html").as_uri())
-        return page
-
-    yield visit
-    for page in pages:
-        page.close()
-    assert faults == []
-
-
-def is_own_page(request):
-    return request.is_navigation_request() and request.url.startswith("file:")
-
-
-def listing(scope, name):
-    return scope.locator(f'.listing:has(table[aria-label="{name}"])').first
-
-
-def column(rows, title):
-    position = rows.locator("th").all_text_contents().index(title) + 1
-    return rows.locator(f"tbody tr:not([hidden]) td:nth-child({position})").all_text_contents()
+from tests.conftest import DATA
+from tests.report.support import bars, column, listing, look_up
 
 
 def test_it_opens_with_the_answers(run, visit):
     page = visit(run.path)
     flagged, exposed = run.products.filter("omitted"), run.products.sort("ac").row(-1, named=True)
     assert f"{flagged.height} products" in page.inner_text("#omitted")
-    assert f"Dairy\n{flagged.filter(category='Dairy').height} of 45" in page.inner_text("#omitted")
+    dairy = page.locator("#compared tr", has_text="Dairy").locator(".figure").all_inner_texts()
+    ac = run.categories.filter(category="Dairy")["ac"].item()
+    assert dairy == [f"{flagged.filter(category='Dairy').height} of 45", f"{ac:.2f}"]
+    assert page.locator("#compared").bounding_box()["y"] < 300
     assert f"{exposed['product']} {exposed['category']}\nAC {exposed['ac']:.2f}" in page.inner_text(
         "#exposed"
     )
@@ -60,8 +34,36 @@ def test_it_opens_with_the_answers(run, visit):
     assert "unconverged" not in page.inner_text("body")
 
 
+def test_the_first_screen_has_no_flags_and_no_sampler_terms(awkward, visit):
+    page = visit(awkward.path)
+    assert "did not settle" in page.inner_text("#doubts")
+    assert not re.search("R-hat|--|sweep|effective sample", page.inner_text(".opening"))
+    assert "R-hat" in " ".join(listing(page, "warnings").locator("td").all_text_contents())
+
+
+def test_many_categories_are_compared_as_dots_that_open_them(awkward, visit):
+    page = visit(awkward.path)
+    page.focus("#compared .scatter")
+    page.keyboard.press("ArrowRight")
+    name = page.inner_text("#compared .tip b")
+    page.keyboard.press("Enter")
+    assert page.text_content("details.category[open] summary h2") == name
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-1-drawn"])
+def test_a_run_of_format_1_gets_a_report_with_cards(name, visit, tmp_path):
+    shutil.copytree(DATA / "stored" / name, tmp_path / "run")
+    assert ewdp("report", tmp_path / "run").status == 0
+    product = ewdp_ray.load(tmp_path / "run").products.row(0, named=True)
+    page = visit(tmp_path / "run")
+    look_up(page, product["product"])
+    shown = bars(page, "competitors")
+    assert (shown[0], len(shown)) == (("Competitor 1", amount(product["largest"])), product["length"] + 1)
+    assert "Who competes with whom" not in page.text_content("main")
+
+
 def test_tables_sort_and_filter_all_their_rows(run, visit):
-    rows = listing(visit(run.path), "exposed products")
+    rows = listing(visit(run.path), "vulnerable products")
     by_ac = run.products.sort("ac", descending=True)
     assert column(rows, "Product") == by_ac["product"].head(5).to_list()
     rows.locator("th").nth(3).click()
@@ -91,8 +93,9 @@ def test_a_category_opens_with_its_clusters_worklist_and_pictures(run, visit):
 
 
 @pytest.mark.parametrize("width", [360, 1280])
-def test_nothing_overflows_the_window_and_no_label_is_clipped(run, visit, width):
-    page = visit(run.path, width)
+@pytest.mark.parametrize("fixture", ["run", "sold"])
+def test_nothing_overflows_the_window_and_no_label_is_clipped(request, fixture, visit, width):
+    page = visit(request.getfixturevalue(fixture).path, width)
     page.evaluate("document.querySelectorAll('details').forEach((details) => (details.open = true))")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     clipped = """[...document.querySelectorAll('svg text')].filter((text) => {

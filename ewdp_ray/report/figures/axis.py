@@ -10,6 +10,32 @@ from numpy.typing import ArrayLike
 from ewdp_ray.model.arrays import Floats
 
 _MOST_TICKS = 6
+_CROWDED = 10
+# The roundest first, since a tick is left out if it would crowd an earlier one.
+_PERCENTS = (
+    100,
+    -50,
+    1000,
+    -90,
+    300,
+    -75,
+    50,
+    20,
+    -20,
+    -40,
+    10,
+    -10,
+    30,
+    -30,
+    5,
+    -5,
+    2,
+    -2,
+    1,
+    -1,
+    0.5,
+    -0.5,
+)
 
 
 class Axis(NamedTuple):
@@ -18,6 +44,8 @@ class Axis(NamedTuple):
     high: float
     ticks: Sequence[tuple[float, str]]
     log: bool = False
+    # If set, the scale is even below this value and logarithmic above it.
+    knee: float = 0.0
 
     @classmethod
     def linear(cls, label: str, low: float, high: float, *, whole: bool = False, unit: str = "") -> Self:
@@ -43,6 +71,28 @@ class Axis(NamedTuple):
         return cls(label, low, high, [(x, f"{x:,.6g}") for x in values if low <= x <= high], log=True)
 
     @classmethod
+    def from_zero(cls, label: str, values: ArrayLike, knee: float | None = None) -> Self:
+        """Room for all the values. The far end is compressed if a few would crowd the rest into a corner."""
+        high = float(np.asarray(values).max(initial=0)) or 1.0
+        knee = knee_for(values) if knee is None else knee
+        if high < 3 * knee or not knee:
+            return cls.linear(label, -0.03 * high, 1.05 * high)
+        ticks = [(0.0, "0"), *cls.logarithmic("", knee, max(high, 10 * knee)).ticks]
+        end = math.asinh(high / knee)
+        low, high = knee * math.sinh(-0.03 * end), knee * math.sinh(1.05 * end)
+        return cls(label, low, high, [tick for tick in ticks if tick[0] <= high], knee=knee)
+
+    @classmethod
+    def changes(cls, label: str, low: float, high: float) -> Self:
+        """For differences of logarithms, with ticks at round percentages."""
+        ticks = [(0.0, "0")]
+        for percent in _PERCENTS:
+            value = math.log1p(percent / 100)
+            if low <= value <= high and all(abs(value - other) > (high - low) / 6.5 for other, _ in ticks):
+                ticks.append((value, f"{percent:+,g}%".replace("-", "\N{MINUS SIGN}")))
+        return cls(label, low, high, sorted(ticks))
+
+    @classmethod
     def named(cls, label: str, names: Sequence[str], first: int = 0) -> Self:
         """A slot for each name, centred on the whole numbers from `first`."""
         return cls(label, first - 0.5, first + len(names) - 0.5, list(enumerate(names, first)))
@@ -52,4 +102,15 @@ class Axis(NamedTuple):
         x, low, high = np.asarray(values, dtype=np.float64), self.low, self.high
         if self.log:
             x, low, high = np.log(np.maximum(x, 1e-305)), math.log(low), math.log(high)
+        elif self.knee:
+            x, low, high = np.arcsinh(x / self.knee), *(math.asinh(end / self.knee) for end in (low, high))
         return np.minimum(np.maximum((x - low) / (high - low), -8), 9)
+
+
+def knee_for(values: ArrayLike) -> float:
+    """Where a scale for these values should turn logarithmic, or 0 if it can stay even."""
+    positive = np.asarray(values, dtype=np.float64)
+    positive = positive[positive > 0]
+    if not len(positive) or positive.max() < _CROWDED * (usual := np.median(positive)):
+        return 0.0
+    return 10.0 ** round(math.log10(max(usual, positive.max() / 1e12)))

@@ -14,7 +14,7 @@ _CAPTION = (
     "Bars are the data. The line is the fitted model, and its band holds 95% of data sets simulated from it. "
     "Bars that end well outside the band mean a poor fit."
 )
-_SMALL = {"width": 280, "height": 200}
+_WIDTH, _HEIGHT = 280, 200
 _AC_BINS = 20
 
 
@@ -50,7 +50,9 @@ def _histogram(group: Group, title: str, rows: pl.DataFrame, x: Axis) -> Plot:
     edges = np.linspace(x.low, x.high, len(rows) + 1)
     left, right = edges[:-1], edges[1:]
     y = Axis.linear("Share of products", 0, 1.05 * max(observed.max(), high.max(), 0.01), unit="%")
-    plot = Plot(f"{group.name}: {title.lower()}" if group.number else title, x, y, **_SMALL)
+    plot = Plot(
+        f"{group.name}: {title.lower()}" if group.number else title, x, y, width=_WIDTH, height=_HEIGHT
+    )
     gap, middle = 0.06 * (right - left), (left + right) / 2
     plot.boxes((left + gap, right - gap), (0, observed), group.colour, 0.55)
     plot.band(middle, rows["low"], high, INK, 0.16)
@@ -66,7 +68,7 @@ def ac(view: CategoryView) -> Picture:
         if np.isfinite(replicates).any():
             plots.append(_ac(group, replicates, figures["ac"], figures["ac_pvalue"]))
     return Picture(
-        "Exposure against the model",
+        "Vulnerability against the model",
         "Bars show the AC of data simulated from the fit, and the line marks the observed AC. A small p "
         "means that they disagree. For a cluster, overlap with another can cause that too.",
         plots,
@@ -82,7 +84,13 @@ def _ac(group: Group, replicates: np.ndarray, observed: float, pvalue: float) ->
     counts, edges = np.histogram(replicates, _AC_BINS, (x.low, x.high))
     shares = counts / len(replicates)
     y = Axis.linear("Share of simulations", 0, 1.2 * max(shares.max(), 0.01), unit="%")
-    plot = Plot(f"{group.name}: {f'p = {pvalue:.2f}' if pvalue >= 0.01 else 'p < 0.01'}", x, y, **_SMALL)
+    plot = Plot(
+        f"{group.name}: {f'p = {pvalue:.2f}' if pvalue >= 0.01 else 'p < 0.01'}",
+        x,
+        y,
+        width=_WIDTH,
+        height=_HEIGHT,
+    )
     plot.boxes((edges[:-1], edges[1:]), (0, shares), group.colour, 0.55)
     plot.line([observed] * 2, [y.low, y.high], INK)
     plot.note(

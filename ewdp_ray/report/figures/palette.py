@@ -9,6 +9,10 @@ INK = "#1f2933"
 MUTED = "#616e7c"
 FAINT = "#e4e7eb"
 OUTLIER = "#9aa5b1"
+# For a product that is in no cluster.
+UNMODELLED = "#000000"
+# For a competitor that the sales show and the model lacks.
+MISSING = "#b42318"
 
 
 def colour_of(cluster: int, outlier: bool = False) -> str:

@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import polars as pl
+
 from ewdp_ray.report.figures.palette import INK
 from ewdp_ray.report.figures.plot import FONT, Plot, text, width_of
 
@@ -12,13 +14,18 @@ _MARGIN, _LINE, _LEAST_WIDTH = 12, 17, 480
 
 @dataclass(frozen=True, repr=False)
 class Picture:
-    """`key` has a (name, colour) for each colour that the plots' titles do not explain."""
+    """`key` has a (name, colour) for each colour that the plots' titles do not explain.
+
+    `narrow` takes the place of a single wide plot on a phone. `points` lets a page name that plot's dots.
+    """
 
     title: str
     caption: str
     plots: Sequence[Plot]
     key: Sequence[tuple[str, str]] = field(default_factory=list)
     columns: int = 3
+    narrow: Plot | None = None
+    points: pl.DataFrame | None = None
 
     def svg(self, heading: str) -> str:
         """A whole SVG file, with `heading` above the title."""
@@ -40,7 +47,7 @@ class Picture:
         width, height = width + 2 * _MARGIN, y + 2 * _MARGIN + (row + 1) * down
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-            f'headingBox="0 0 {width} {height}" {FONT}><rect width="100%" height="100%" fill="#fff"/>'
+            f'viewBox="0 0 {width} {height}" {FONT}><rect width="100%" height="100%" fill="#fff"/>'
             f'<g transform="translate({_MARGIN},{_MARGIN // 2})">{"".join(parts)}</g></svg>'
         )
 

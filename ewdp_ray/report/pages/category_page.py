@@ -1,27 +1,48 @@
 """One category's page and its key pictures. This runs on a worker, and touches no file."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 from markupsafe import Markup
 
+from ewdp_ray.common.warning_kinds import UNCONVERGED, Caution
+from ewdp_ray.demand.reasons import NOT_TESTED
+from ewdp_ray.report.category_rows import CategoryRows
 from ewdp_ray.report.figures.category_view import CategoryView
-from ewdp_ray.report.figures.gallery import PICTURES
-from ewdp_ray.report.pages import page_columns
-from ewdp_ray.report.pages.listing import listing
+from ewdp_ray.report.figures.gallery import NAMED_PICTURES, PICTURES
+from ewdp_ray.report.pages import page_columns, sales
+from ewdp_ray.report.pages.cards import cards
+from ewdp_ray.report.pages.cautions import GRAVE, THIN_SALES, Indistinct
+from ewdp_ray.report.pages.flows import flows
+from ewdp_ray.report.pages.links import card_link
+from ewdp_ray.report.pages.listing import MOST_ROWS, PageColumn, listing
 from ewdp_ray.report.pages.templates import render
-from ewdp_ray.store.names import KEY_PICTURES, REPORT, report_files
+from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE, missing_competitors
+from ewdp_ray.store.names import KEY_PICTURES, REPORT, file_stem, report_files
 from ewdp_ray.store.result import CategoryResult
 
-MOST_ROWS = 1000
+# A card holds every product, so a category's own lists can be short.
+_MOST_PRODUCTS = 500
+_PRODUCT = PageColumn("Product", "product", card_link, "name")
+
+
+class PageSettings(NamedTuple):
+    """What a category's page says that is in none of the tables."""
+
+    epsilon: float
+    fdr: float
+    by_store: bool
+    cautions: list[Caution]
+    indistinct: Indistinct | None
 
 
 class PageInputs(NamedTuple):
-    """A category's stored result, with its rows of the run's tables that the result does not hold in full."""
+    """There is no `result` for a category that has no fit, and whose page is there for its sales."""
 
-    result: CategoryResult
-    warnings: pl.DataFrame
-    excluded: pl.DataFrame
+    name: str
+    result: CategoryResult | None
+    rows: CategoryRows
+    settings: PageSettings
 
 
 class CategoryPage(NamedTuple):
@@ -32,29 +53,69 @@ class CategoryPage(NamedTuple):
     files: dict[str, bytes]
 
 
-def draw_category(order: PageInputs) -> CategoryPage:
-    view, name = CategoryView(order.result), order.result.name
-    tables = view.tables
-    pictures = {title: make(view) for title, make in PICTURES.items()}
-    worklist = (page_columns.PRODUCT, *page_columns.WORKLIST, page_columns.CLUSTER, page_columns.MEMBERSHIP)
-    clusters = tables["clusters"].sort("outlier", "cluster")
+def draw_category(inputs: PageInputs) -> CategoryPage:
+    name, result, rows, settings = inputs
+    view = CategoryView(result) if result else None
+    pictures = {title: make(rows, settings.by_store) for title, make in NAMED_PICTURES.items()}
+    files = {}
+    if view:
+        pictures |= {title: make(view) for title, make in PICTURES.items()}
+        files = {f"{key}.svg": found.svg(view.heading) for key in KEY_PICTURES if (found := pictures[key])}
+    alarms = [caution._asdict() for caution in settings.cautions if caution in GRAVE]
+    about = {"category": name, "epsilon": settings.epsilon, "alarms": alarms}
+    about |= {"plausible": PLAUSIBLE, "implausible": IMPLAUSIBLE}
+    card_data, carded, products = cards(rows, view, about)
     section = render(
         "category.html",
-        figures=view.figures,
+        stem=file_stem(name),
+        settings=settings,
+        unconverged=UNCONVERGED in settings.cautions,
+        cautions=[caution for caution in settings.cautions if caution not in (UNCONVERGED, THIN_SALES)],
         pictures=pictures,
-        warnings=order.warnings.filter(pl.col("kind") != "backtest").rows(named=True),
-        backtest=tables["backtest"].row(0, named=True) if "backtest" in tables else None,
-        convergence=tables["convergence"].row(-1, named=True),
-        clusters=listing("clusters", clusters, page_columns.CLUSTERS, MOST_ROWS),
-        parameters=listing("clusters", clusters.filter(outlier=False), page_columns.PARAMETERS),
-        worklist=listing("products", tables["products"].sort("priority"), worklist, MOST_ROWS),
-        penalties=listing("penalties", tables["penalties"], page_columns.PENALTIES),
-        excluded=listing("excluded", order.excluded, page_columns.EXCLUDED, MOST_ROWS),
+        cards={"data": card_data, "count": carded, "total": products},
+        flows=flows(rows, settings.by_store),
+        fit=_fit(view, rows) if view else None,
+        sales=_sales(rows) if rows["tested"].height else None,
+        warnings=rows["warnings"]["message"].to_list(),
+        excluded=listing("excluded", rows["excluded"], (_PRODUCT, page_columns.REASON), _MOST_PRODUCTS),
     )
-    files = {
-        f"{title}.svg": picture.svg(view.heading) for title in KEY_PICTURES if (picture := pictures[title])
+    files[REPORT] = render(
+        "category_page.html",
+        name=name,
+        section=section,
+        settings=settings,
+        with_sales=bool(len(rows["tested"])),
+    )
+    paths = report_files(name)
+    return CategoryPage(name, section, {paths[file]: content.encode() for file, content in files.items()})
+
+
+def _fit(view: CategoryView, rows: CategoryRows) -> dict[str, Any]:
+    tables, clusters = view.tables, rows["clusters"].sort("outlier", "cluster")
+    columns = page_columns.CLUSTERS
+    if clusters["missing_share"].count():
+        tested = rows["tested"].filter(pl.col("status") != NOT_TESTED)
+        counts = rows["products"].join(tested, on="product", how="semi").group_by("cluster").len("tested")
+        clusters = clusters.join(counts, on="cluster", how="left", maintain_order="left")
+        columns = page_columns.CLUSTERS_WITH_SALES
+    typical = PageColumn("Typical product", "exemplar", card_link, "name")
+    worklist = (_PRODUCT, *page_columns.WORKLIST, page_columns.CLUSTER, page_columns.MEMBERSHIP)
+    return {
+        "figures": view.figures,
+        "backtest": tables["backtest"].row(0, named=True) if "backtest" in tables else None,
+        "convergence": tables["convergence"].row(-1, named=True),
+        "clusters": listing("clusters", clusters, (*columns, typical), MOST_ROWS),
+        "parameters": listing("clusters", clusters.filter(outlier=False), page_columns.PARAMETERS),
+        "worklist": listing("products", rows["products"].sort("priority"), worklist, _MOST_PRODUCTS),
+        "penalties": listing("penalties", tables["penalties"], page_columns.PENALTIES),
     }
-    files[REPORT] = render("category_page.html", name=name, section=section, epsilon=view.figures["epsilon"])
-    return CategoryPage(
-        name, section, {path: files[file].encode() for file, path in report_files(name).items()}
-    )
+
+
+def _sales(rows: CategoryRows) -> dict[str, Any]:
+    untested = rows["tested"].filter(pl.col("status") == NOT_TESTED)
+    found = missing_competitors(rows["unlisted"])
+    return sales.account(rows["tested"], rows["sales"], found) | {
+        "worth": sales.worth_of_oc(rows["tested"], rows["products"]),
+        "finds": sales.finds(found, lambda product, _: card_link(product)),
+        "untested": listing("tested", untested, (_PRODUCT, page_columns.REASON), _MOST_PRODUCTS),
+    }

@@ -13,6 +13,8 @@ from ewdp_ray.common.wording import plain
 from ewdp_ray.report.figures.palette import colour_of
 from ewdp_ray.schema import TABLES
 
+MOST_ROWS = 1000
+
 
 def whole(value: float) -> str:
     return f"{value:,.0f}"
@@ -20,9 +22,11 @@ def whole(value: float) -> str:
 
 def amount(value: float) -> str:
     """An elasticity, or a sum of them."""
+    if value < 0:
+        return f"-{amount(-value)}"
     if value >= 1e6:
         return f"{value:.1e}"
-    digits = 0 if value == 0 else 3 - (value >= 0.1) - (value >= 10) - (value >= 100)
+    digits = 0 if value == 0 else 3 - (value >= 0.0995) - (value >= 9.995) - (value >= 99.95)
     return "<0.001" if 0 < value < 0.001 else f"{value:,.{digits}f}"
 
 
@@ -45,8 +49,8 @@ def fixed(digits: int) -> Callable[[float], str]:
 
 
 @functools.lru_cache(maxsize=256)
-def chip(cluster: int, outlier: bool) -> Markup:
-    return Markup('<i style="background:{}"></i>{}').format(colour_of(cluster, outlier), cluster)
+def chip(cluster: int, outlier: bool, prefix: str = "") -> Markup:
+    return Markup('<i style="background:{}"></i>{}{}').format(colour_of(cluster, outlier), prefix, cluster)
 
 
 def badge(words: str, level: str = "warn") -> Markup:
@@ -64,12 +68,16 @@ def _escaped(text: object) -> str:
 
 
 class PageColumn(NamedTuple):
-    """`show` is given the row's values of `fields`. `kind` is number, name or words, and sets the layout."""
+    """`show` is given the row's values of `fields`. `kind` is number, name or words, and sets the layout.
+
+    The heading's hint is the meaning of the first field, or of the stored column that `hint` names.
+    """
 
     title: str
     fields: str
     show: Callable[..., object] = str
     kind: str = "number"
+    hint: str = ""
 
 
 class Listing(NamedTuple):
@@ -86,7 +94,8 @@ def listing(
 ) -> Listing:
     """Rows of a stored `table`, whose meanings become the hints. A missing first field shows a dash."""
     defined = TABLES[table].by_name
-    hints = [defined[name].meaning if (name := each.fields.split()[0]) in defined else "" for each in columns]
+    explained = [column.hint or column.fields.split()[0] for column in columns]
+    hints = [defined[name].meaning if name in defined else "" for name in explained]
     shown = frame if most is None else frame.head(most)
     cells = []
     for column in columns:

@@ -1,77 +1,66 @@
 """report.html: the answers across all categories."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import polars as pl
 from markupsafe import Markup
 
-from ewdp_ray.common.warning_kinds import GRAVEST_FIRST, UNCONVERGED, Caution
-from ewdp_ray.report.pages import page_columns
-from ewdp_ray.report.pages.category_page import MOST_ROWS
-from ewdp_ray.report.pages.cautions import cautions_of
-from ewdp_ray.report.pages.listing import Listing, PageColumn, badge, listing, safe
+from ewdp_ray.common.warning_kinds import Caution
+from ewdp_ray.report.category_rows import scan, table_or_empty
+from ewdp_ray.report.figures.evidence import PAIR, evidence_of
+from ewdp_ray.report.pages import page_columns, sales
+from ewdp_ray.report.pages.cautions import cautions_of, gravity, indistinct_of
+from ewdp_ray.report.pages.comparison import comparison
+from ewdp_ray.report.pages.links import Links
+from ewdp_ray.report.pages.listing import MOST_ROWS, Listing, PageColumn, listing
+from ewdp_ray.report.pages.search_index import search_index
 from ewdp_ray.report.pages.templates import render
-from ewdp_ray.report.worklist import likeliest_omissions
-from ewdp_ray.store.names import REPORT, file_stem, report_files
+from ewdp_ray.report.worklist import (
+    distinct_pairs,
+    false_share,
+    is_by_store,
+    likeliest_omissions,
+    missing_competitors,
+)
+from ewdp_ray.store.names import file_stem
 from ewdp_ray.store.run import Run
 
-_NAMED = 3
-# Even with the longest names, these keep the page to a few megabytes.
+MOST_BYTES = 5_000_000
+_NAMED, _NAMED_FINDS, _DRAWN_FINDS = 3, 5, 3
+# Even with long names, these keep the tables to about a megabyte.
 _MOST_CATEGORIES = 3000
 _MOST_EXPOSED = 200
 _MOST_WARNINGS = 2000
+_INDEX = Markup("<!--index-->")
 
 
-class _Links:
-    """Categories' names, as links to their sections in this page or to their own pages."""
-
-    def __init__(self, run: Run, doubts: Mapping[str, list[Caution]], embedded: bool) -> None:
-        self._done = set(run.categories.filter(status="done")["category"])
-        self._doubts = doubts
-        self._embedded = embedded
-        self.column = PageColumn("Category", "category", self.marked, "name")
-        self.compared = self.column._replace(fields="category converged")
-
-    def bare(self, name: str) -> Markup:
-        if name not in self._done:
-            return safe(name)
-        target = f"#{file_stem(name)}" if self._embedded else report_files(name)[REPORT]
-        return Markup('<a href="{}">{}</a>').format(target, safe(name))
-
-    def marked(self, name: str, converged: bool = True) -> Markup:
-        """Marked if it is unconverged here, or by `converged` in a run that it is compared with."""
-        unconverged = converged is False or UNCONVERGED in self._doubts.get(name, ())
-        return Markup(" ").join(
-            [self.bare(name), *[badge(UNCONVERGED.words, UNCONVERGED.level)] * unconverged]
-        )
-
-    def cautions(self, name: str, most: int | None = None) -> Markup:
-        return Markup(" ").join(badge(doubt.words, doubt.level) for doubt in self._doubts[name][:most])
-
-
-def overview(run: Run, sections: Mapping[str, Markup] | None) -> str:
-    """`sections` has the body of every fitted category's page, if they are to be in this one too."""
+def overview(run: Run, paged: Collection[str], sections: Mapping[str, Markup] | None) -> str:
+    """The categories in `paged` have pages. `sections` has their bodies, if this page is to hold them."""
     doubts = cautions_of(run)
-    links = _Links(run, doubts, embedded=sections is not None)
-    done = run.categories.filter(status="done")
+    links = Links(paged, doubts, embedded=sections is not None)
     failures = run.categories.filter(status="failed").select("category", message="cause")
     warnings = pl.concat([failures, run.table("warnings")["category", "message"]])
-    return render(
+    names = sorted({*run.categories["category"], *table_or_empty(run, "sales")["category"]})
+    page = render(
         "overview.html",
         info=run.info,
         name="/".join(run.path.split("/")[-2 if run.info["variant"] else -1 :]),
         links=links,
-        fitted=done.height,
-        total=run.categories.height,
+        names=names,
+        fitted=run.categories.filter(status="done").height,
+        analysed=run.categories.height,
         modelled=run.products.height,
         excluded=run.excluded.height,
-        answers=_answers(run, done, links) if done.height else None,
+        fdr=false_share(run),
+        index=_INDEX,
+        comparison=comparison(run, links),
+        sales=_sales(run, links) if table_or_empty(run, "tested").height else None,
+        answers=_answers(run, links) if run.products.height else None,
         changes=_changes(run, links) if "changes" in run.tables else None,
         sensitivity=_sensitivity(run, links) if "sensitivity" in run.tables else None,
-        doubts=[
-            (doubt, names) for doubt in GRAVEST_FIRST if (names := [c for c in doubts if doubt in doubts[c]])
-        ],
+        indistinct=indistinct_of(run),
+        doubts=_by_caution(doubts),
         warnings=listing(
             "warnings",
             warnings,
@@ -80,9 +69,37 @@ def overview(run: Run, sections: Mapping[str, Markup] | None) -> str:
         ),
         sections=[(file_stem(name), name, section) for name, section in (sections or {}).items()],
     )
+    # The index takes what room the rest has left.
+    data, count, total = search_index(
+        run, links, max(MOST_BYTES - len(page.encode()) - 1000, MOST_BYTES // 20)
+    )
+    return page.replace(_INDEX, render("search_index.html", data=data, count=count, total=total), 1)
 
 
-def _answers(run: Run, done: pl.DataFrame, links: _Links) -> dict[str, Any]:
+def _by_caution(doubts: Mapping[str, list[Caution]]) -> list[tuple[Caution, list[str]]]:
+    raised = sorted({doubt for each in doubts.values() for doubt in each}, key=gravity)
+    return [(doubt, [name for name in doubts if doubt in doubts[name]]) for doubt in raised]
+
+
+def _sales(run: Run, links: Links) -> dict[str, Any]:
+    tested, categories = run.table("tested"), table_or_empty(run, "sales")
+    found = missing_competitors(scan(run, "unlisted").filter("missing").collect(engine="in-memory"))
+    leading = found.head(MOST_ROWS)
+    weeks = scan(run, "evidence").join(leading.lazy(), on=PAIR, how="semi", maintain_order="left").collect()
+    counts = tested.group_by("category").agg(sales.verdict_counts())
+    categories = categories.join(counts, on="category", how="left").sort(
+        "missing", "nothing_found", "category", descending=[True, True, False], nulls_last=True
+    )
+    columns = page_columns.SALES + page_columns.ESTIMATE * (categories["listed"].count() > 0)
+    return sales.account(tested, categories, found) | {
+        "leading": distinct_pairs(found, is_by_store(run)).head(_NAMED_FINDS).rows(named=True),
+        "evidence": evidence_of(leading, weeks, is_by_store(run), _DRAWN_FINDS),
+        "finds": sales.finds(found, links.product, links.of_finds),
+        "categories": listing("sales", categories, (links.of_finds, *columns), _MOST_CATEGORIES),
+    }
+
+
+def _answers(run: Run, links: Links) -> dict[str, Any]:
     flagged = likeliest_omissions(run.products)
     exposed = run.products.top_k(_MOST_EXPOSED, by="ac").sort("ac", "product", descending=[True, False])
     by_flags = run.categories.sort("flagged", descending=True, nulls_last=True, maintain_order=True)
@@ -90,29 +107,36 @@ def _answers(run: Run, done: pl.DataFrame, links: _Links) -> dict[str, Any]:
     cautions = PageColumn("Cautions", "category", links.cautions, "badges")
     return {
         "flagged": flagged.height,
-        "most_flagged": by_flags.filter(pl.col("flagged") > 0).head(_NAMED).rows(named=True),
         "first_flagged": flagged.head(_NAMED).rows(named=True),
         "ac": run.products["ac"].mean(),
-        "most_exposed": done.sort("ac", descending=True, maintain_order=True).head(_NAMED).rows(named=True),
         "first_exposed": exposed.head(_NAMED).rows(named=True),
         "categories": listing(
             "categories", by_flags, (name, *page_columns.CATEGORIES, cautions), _MOST_CATEGORIES
         ),
         "worklist": listing(
-            "products", flagged, (page_columns.PRODUCT, links.column, *page_columns.WORKLIST), MOST_ROWS
+            "products", flagged, (links.products, links.column, *page_columns.WORKLIST), MOST_ROWS
         ),
-        "exposed": listing("products", exposed, (page_columns.PRODUCT, links.column, *page_columns.EXPOSURE)),
+        "exposed": listing("products", exposed, (links.products, links.column, *page_columns.EXPOSURE)),
     }
 
 
-def _changes(run: Run, links: _Links) -> dict[str, Any]:
+def _changes(run: Run, links: Links) -> dict[str, Any]:
     changes = run.table("changes")
     changed = changes.filter(pl.col("change") != "unchanged").sort(
         "newly_flagged", "moved", descending=True, nulls_last=True, maintain_order=True
     )
     flagged = run.table("product_changes").filter("newly_flagged")
     flagged = flagged.sort("p_omitted_after", descending=True, maintain_order=True)
+    missing = table_or_empty(run, "missing_changes").sort("z", descending=True, maintain_order=True)
     return {
+        "newly_missing": missing.filter(change="new").height,
+        "mended": missing.filter(change="listed").height,
+        "missing": listing(
+            "missing_changes",
+            missing,
+            (links.products, links.column, *page_columns.MISSING_CHANGES),
+            MOST_ROWS,
+        ),
         **changes.select(pl.col("came", "went", "moved", "oc_changed", "ac_changed").sum()).row(
             0, named=True
         ),
@@ -122,12 +146,12 @@ def _changes(run: Run, links: _Links) -> dict[str, Any]:
         "flagged": listing(
             "product_changes",
             flagged,
-            (page_columns.PRODUCT, links.column, *page_columns.NEWLY_FLAGGED),
+            (links.products, links.column, *page_columns.NEWLY_FLAGGED),
             MOST_ROWS,
         ),
     }
 
 
-def _sensitivity(run: Run, links: _Links) -> Listing:
+def _sensitivity(run: Run, links: Links) -> Listing:
     table = run.table("sensitivity").sort("ari", maintain_order=True)
     return listing("sensitivity", table, (links.compared, *page_columns.SENSITIVITY), MOST_ROWS)

@@ -1,7 +1,9 @@
 """The columns of the pages' tables, in the reader's terms."""
 
+import polars as pl
 from markupsafe import Markup
 
+from ewdp_ray.demand.reasons import MEANINGS
 from ewdp_ray.report.pages.listing import PageColumn, amount, badge, chance, chip, fixed, share, span, whole
 
 _REASONS = {
@@ -11,11 +13,28 @@ _REASONS = {
     "no_competitors": "It lists no competitor",
     "category_skipped": "Its category has too few usable products",
     "category_failed": "Its category failed",
+} | {code: words[0].upper() + words[1:] for code, words in MEANINGS.items()}
+_MISSING_CHANGES = {
+    "new": "Newly missing",
+    "listed": "Added to the model",
+    "not found": "No longer found",
+    "not tested": "Could not be tested",
 }
 
 
 def reason(code: str) -> str:
     return _REASONS.get(code, code)
+
+
+def reason_in_words() -> pl.Expr:
+    return pl.col("reason").replace(_REASONS)
+
+
+def _lacking(missing_share: float, tested: int | None) -> object:
+    """A pool has no count, as its products were tested under their own categories."""
+    if tested is None:
+        return share(missing_share)
+    return Markup("{} <small>of {}</small>").format(share(missing_share), whole(tested))
 
 
 def _omitted(oc: float, omitted: bool) -> object:
@@ -31,7 +50,8 @@ def _pair(first: object, second: object) -> Markup:
     return Markup("{} / {}").format(first, second)
 
 
-PRODUCT = PageColumn("Product", "product", kind="name")
+REASON = PageColumn("Why", "reason", reason, "words")
+LACKING = PageColumn("Lack a competitor", "missing_share tested", _lacking)
 CLUSTER = PageColumn("Cluster", "cluster outlier", chip)
 WORKLIST = (
     PageColumn("Stops early", "p_omitted", chance),
@@ -57,7 +77,7 @@ CATEGORIES = (
     PageColumn("Products", "products", whole),
     PageColumn("Excluded", "excluded", whole),
 )
-CLUSTERS = (
+CLUSTERS: tuple[PageColumn, ...] = (
     CLUSTER,
     PageColumn("What it is", "description", kind="words"),
     PageColumn("Products", "size", whole),
@@ -65,7 +85,19 @@ CLUSTERS = (
     PageColumn("OC", "oc omitted", _omitted),
     PageColumn("OC, 95% range", "oc_low oc_high", span),
     PageColumn("AC", "ac", amount),
-    PageColumn("Typical product", "exemplar", kind="name"),
+)
+CLUSTERS_WITH_SALES = (*CLUSTERS[:4], LACKING, *CLUSTERS[4:])
+SALES = (
+    PageColumn("Lack a competitor", "missing", whole, hint="with_missing"),
+    PageColumn("Nothing found", "nothing_found", whole),
+    PageColumn("Could not be tested", "not_tested", whole),
+    PageColumn("Stores", "stores", whole),
+    PageColumn("Weeks", "weeks", whole),
+)
+ESTIMATE = (
+    PageColumn("Estimated", "estimated", whole),
+    PageColumn("Competitors listed", "listed", fixed(2)),
+    PageColumn("Listed by chance", "placebo", fixed(2)),
 )
 PARAMETERS = (
     CLUSTER,
@@ -84,7 +116,6 @@ PENALTIES = (
     PageColumn("Largest cluster", "largest", whole),
     PageColumn("Agreement", "ari", fixed(2)),
 )
-EXCLUDED = (PRODUCT, PageColumn("Why", "reason", reason, "words"))
 CHANGES = (
     PageColumn("Change", "change", kind="name"),
     PageColumn("Came", "came", whole),
@@ -98,6 +129,11 @@ CHANGES = (
 NEWLY_FLAGGED = (
     PageColumn("Chance before", "p_omitted_before", chance),
     PageColumn("Chance now", "p_omitted_after", chance),
+)
+MISSING_CHANGES = (
+    PageColumn("Competitor", "competitor", kind="name"),
+    PageColumn("Now", "change", _MISSING_CHANGES.get, "name"),
+    PageColumn("Strength", "eta", amount),
 )
 SENSITIVITY = (
     PageColumn("Other run", "other", kind="name"),

@@ -8,6 +8,9 @@ from markupsafe import Markup
 
 from ewdp_ray.common.wording import OC_ASSUMES, counted
 from ewdp_ray.report.pages import listing
+from ewdp_ray.report.pages.packing import points_of
+from ewdp_ray.report.pages.sales import strength, with_twins
+from ewdp_ray.report.worklist import IMPLAUSIBLE
 
 
 def render(template: str, **values: Any) -> Markup:
@@ -30,6 +33,8 @@ def _environment() -> jinja2.Environment:
         chance=listing.chance,
         whole=listing.whole,
         counted=counted,
+        points=points_of,
+        strength=strength,
     )
-    environment.globals["oc_assumes"] = OC_ASSUMES
+    environment.globals.update(oc_assumes=OC_ASSUMES, implausible=IMPLAUSIBLE, with_twins=with_twins)
     return environment

@@ -1,4 +1,4 @@
-"use strict";
+// Tables that sort, filter and show more.
 
 // A number column sorts by the first number in each cell. "<1%" and ">99%" lie just beyond theirs.
 function sortKey(cell, numeric) {
@@ -55,23 +55,4 @@ function enliven(listing) {
   show();
 }
 
-function reveal(id) {
-  const target = id && document.getElementById(id);
-  if (!target) return;
-  target.open = true;
-  target.scrollIntoView();
-}
-
-// MLflow shows a page in a frame, without the files beside it.
-const framed = window.self !== window.top;
-if (framed) document.querySelectorAll('a:not([href^="#"])').forEach((link) => link.replaceWith(link.textContent));
-
 document.querySelectorAll(".listing").forEach(enliven);
-document.addEventListener("click", (event) => {
-  const link = event.target.closest('a[href^="#"]');
-  if (!link) return;
-  // In the frame, following even such a link would replace the page.
-  if (framed) event.preventDefault();
-  reveal(link.getAttribute("href").slice(1));
-});
-reveal(location.hash.slice(1));

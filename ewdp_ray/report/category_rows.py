@@ -1,0 +1,73 @@
+"""A run's tables, a category at a time."""
+
+import io
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import polars as pl
+
+from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.run import Run, folder_of
+
+# A category's rows of each table that its page draws on. They are empty if the run has no such table.
+CategoryRows = dict[str, pl.DataFrame]
+
+_SMALL = ("clusters", "products", "excluded", "warnings", "tested", "sales")
+# These have several rows for each product, so they stay compressed but for a batch of categories.
+_LARGE = ("listed", "product_attributes", "unlisted", "evidence")
+_PRODUCTS_IN_A_BATCH = 25_000
+
+
+def table_or_empty(run: Run, name: str) -> pl.DataFrame:
+    """Older runs lack some tables, and so do those without sales or competitors' ids."""
+    return run.table(name) if name in run.tables else pl.DataFrame(schema=schema_of(name))
+
+
+def scan(run: Run, name: str) -> pl.LazyFrame:
+    """The same, for a query that needs only part of a large table."""
+    if name in _LARGE and name in run.tables:
+        # If the file is lost or damaged, `table` says so and gives the remedy.
+        with suppress(FileNotFoundError, pl.exceptions.PolarsError):
+            query = pl.scan_parquet(io.BytesIO(folder_of(run).read(f"{name}.parquet")))
+            query.collect_schema()
+            return query
+    return table_or_empty(run, name).lazy()
+
+
+def rows_by_category(run: Run, names: Sequence[str]) -> Iterator[CategoryRows]:
+    """The rows of each of the named categories in turn."""
+    queries = {name: scan(run, name) for name in (*_SMALL, *_LARGE)}
+    for batch in _batches(run, names):
+        # The range lets the reader skip most of a file, by its statistics.
+        wanted = pl.col("category").is_between(pl.lit(min(batch)), pl.lit(max(batch)))
+        tables = {
+            name: query.filter(wanted, pl.col("category").is_in(batch)).collect(engine="in-memory")
+            for name, query in queries.items()
+        }
+        parts = {name: table.partition_by("category", as_dict=True) for name, table in tables.items()}
+        for category in batch:
+            yield {name: parts[name].get((category,), table.clear()) for name, table in tables.items()}
+
+
+def digests(run: Run) -> dict[str, dict[str, int]]:
+    """For each category, a hash of its rows in each table. They can be compared only within one process."""
+    found: defaultdict[str, dict[str, int]] = defaultdict(dict)
+    for name in (*_SMALL, *_LARGE):
+        # Shortened, so that the sum cannot overflow.
+        query = scan(run, name).select("category", row=pl.struct(pl.all()).hash() // 2**24)
+        for category, digest in query.group_by("category").sum().collect().iter_rows():
+            found[category][name] = digest
+    return found
+
+
+def _batches(run: Run, names: Sequence[str]) -> Iterator[list[str]]:
+    sizes = dict(run.categories["category", "products"].iter_rows())
+    batch, products = [], 0
+    for name in names:
+        batch.append(name)
+        if (products := products + sizes.get(name, 0)) >= _PRODUCTS_IN_A_BATCH:
+            yield batch
+            batch, products = [], 0
+    if batch:
+        yield batch
