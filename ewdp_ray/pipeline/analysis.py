@@ -1,6 +1,6 @@
 """One prior and seed applied to a catalogue: which categories need sampling, and the run that results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import metadata
@@ -28,6 +28,7 @@ from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, category_files, report_f
 from ewdp_ray.store.run import Run, add_table
 from ewdp_ray.store.writer import claim
 from ewdp_ray.tables.formats.files import locations_of
+from ewdp_ray.tracking.messages import Begun, CategoryStored, News
 
 # These are added to a finished run, if at all.
 _ADDED = ("cluster_numbers", "changes", "product_changes", "missing_changes", "sensitivity")
@@ -45,6 +46,8 @@ class Analysis:
         self._inputs = inputs
         self._catalogue = catalogue = inputs.catalogue
         self._from_sales = inputs.sales.tables if inputs.sales else {}
+        self._competitors = Competitors(inputs)
+        self._roster = catalogue.summary["category", "products", "excluded", "competitors", "entries"]
         self._progress = progress
         self._checkpoint_seconds = config.checkpoint_seconds
         self._settings = FitSettings(
@@ -76,10 +79,16 @@ class Analysis:
             claim(folder, info, self._planned, files, overwrite=config.overwrite)
         )
 
-    def begin(self) -> list[Job]:
-        """Take over the results that exist already, and give a job for each category that is left."""
+    def begin(self, tell: Callable[[News], None]) -> list[Job]:
+        """Take over the results that exist already, and give a job for each category that is left.
+
+        `tell` hears of the run, and then of each category once the folder holds it.
+        """
+        folder, shares = self._writer.folder, self._competitors.missing_shares
         self._writer.begin(self._catalogue.names, self._planned)
         self._writer.save_tables(self._from_sales)
+        tell(Begun(folder, self._roster, self._inputs.warnings, shares.add_to, bool(self._from_sales)))
+        self._writer.on_result = lambda name: tell(CategoryStored(folder.location, name))
         rows = self._catalogue.summary["category", "entries", "usable"].rows()
         for name, _, usable in rows:
             if not usable:
@@ -101,13 +110,13 @@ class Analysis:
         outcomes = [
             (*self._unfitted.get(name, ("done", None)), name in self._carried) for name in summary["category"]
         ]
-        roster = summary["category", "products", "excluded", "competitors", "entries"].hstack(
+        roster = self._roster.hstack(
             pl.DataFrame(outcomes, {"status": str, "cause": str, "carried_over": bool}, orient="row")
         )
         tables = {"excluded": self._excluded(), "warnings": self._inputs.warnings, "reading": summary}
         tables["failures"] = pl.DataFrame(failed, schema_of("failures"), orient="row")
         names = [name for name in self._tables if name not in _ADDED + _FROM_SALES]
-        run = self._writer.finish(names, roster, tables, entries, Competitors(self._inputs).add_to)
+        run = self._writer.finish(names, roster, tables, entries, self._competitors.add_to)
         add_table(run, "cluster_numbers", highest_numbers(run, self.previous))
         return run
 
@@ -115,7 +124,8 @@ class Analysis:
         """Why the category needs no sampling, if that is so."""
         if name in self._unfitted:
             return "skipped"
-        stored = self._writer.holds(name, self._key(name))
+        if stored := self._writer.holds(name, self._key(name)):
+            self._writer.on_result(name)
         if self.previous and (result := self.previous.result(name, self._key(name))):
             if not stored:
                 self._writer.save_result(name, result)

@@ -4,9 +4,31 @@ import polars as pl
 
 from ewdp_ray.demand.reasons import MISSING, NOT_TESTED
 from ewdp_ray.pipeline.inputs import Inputs
-from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.frames import Tables, schema_of
 
-Tables = dict[str, pl.DataFrame]
+
+class MissingShares:
+    """Adds `missing_share` to a fitted category's tables. It is small enough to send to another process."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._lacking: dict[tuple[object, ...], pl.DataFrame] = {}
+        if inputs.sales is not None:
+            tested = inputs.sales.tables["tested"].filter(pl.col("status") != NOT_TESTED)
+            self._lacking = (
+                tested.join(inputs.catalogue.members(), ["category", "product"])
+                .select("run_category", product="run_product", lacks=pl.col("status") == MISSING)
+                .partition_by("run_category", as_dict=True, include_key=False)
+            )
+
+    def add_to(self, category: str, tables: Tables) -> Tables:
+        if (lacking := self._lacking.get((category,))) is None:
+            return tables
+        members = tables["products"]["product", "cluster"].join(lacking, "product")
+        shares = members.group_by("cluster").agg(missing_share=pl.mean("lacks"))
+        return tables | {
+            "clusters": tables["clusters"].join(shares, "cluster", "left", maintain_order="left"),
+            "categories": tables["categories"].with_columns(missing_share=lacking["lacks"].mean()),
+        }
 
 
 class Competitors:
@@ -14,14 +36,7 @@ class Competitors:
 
     def __init__(self, inputs: Inputs) -> None:
         self._catalogue = inputs.catalogue
-        self._lacking: dict[tuple[object, ...], pl.DataFrame] = {}
-        if inputs.sales is not None:
-            tested = inputs.sales.tables["tested"].filter(pl.col("status") != NOT_TESTED)
-            self._lacking = (
-                tested.join(self._catalogue.members(), ["category", "product"])
-                .select("run_category", product="run_product", lacks=pl.col("status") == MISSING)
-                .partition_by("run_category", as_dict=True, include_key=False)
-            )
+        self.missing_shares = MissingShares(inputs)
 
     def add_to(self, category: str, tables: Tables) -> Tables:
         tables = dict(tables)
@@ -35,11 +50,7 @@ class Competitors:
             long = wide.with_columns(products["product"]).unpivot(index="product", variable_name="attribute")
             long = long.with_columns(pl.col("attribute").str.slice(1))
             tables["product_attributes"] = _named(category, long).cast(schema_of("product_attributes"))
-        if (lacking := self._lacking.get((category,))) is not None:
-            shares = products.join(lacking, "product").group_by("cluster").agg(missing_share=pl.mean("lacks"))
-            tables["clusters"] = tables["clusters"].join(shares, "cluster", "left", maintain_order="left")
-            tables["categories"] = tables["categories"].with_columns(missing_share=lacking["lacks"].mean())
-        return tables
+        return self.missing_shares.add_to(category, tables)
 
 
 def _named(category: str, rows: pl.DataFrame) -> pl.DataFrame:

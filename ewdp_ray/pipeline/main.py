@@ -44,7 +44,7 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
 
         progress.stage(Stage.sampling)
         with clock.timing(Stage.tables):
-            jobs = [job for analysis in analyses for job in analysis.begin()]
+            jobs = [job for analysis in analyses for job in analysis.begin(tracker.tell)]
         failures = engine.analyse(jobs)
         clock.add(engine.usage)
         with clock.timing(Stage.tables):
@@ -52,10 +52,11 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
             earlier = [analysis.previous.run if analysis.previous else None for analysis in analyses]
             _compare(runs, earlier)
 
-        if config.report or config.csv:
-            progress.stage(Stage.report)
-            with clock.timing(Stage.report):
-                _report(runs, earlier, config, engine)
+        with tracker.following(runs):
+            if config.report or config.csv:
+                progress.stage(Stage.report)
+                with clock.timing(Stage.report):
+                    _report(runs, earlier, config, engine)
         engine.close()
 
         for run in runs:

@@ -7,7 +7,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -54,8 +54,9 @@ class Archive:
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: np.load(content, allow_pickle=False) for name, content in self._members(".npy")}
 
-    def frames(self) -> dict[str, pl.DataFrame]:
-        return {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows")}
+    def frames(self, names: Container[str] | None = None) -> dict[str, pl.DataFrame]:
+        """All the tables, or those of these names."""
+        return {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows", names)}
 
     def verify(self) -> None:
         """Check every member against its checksum."""
@@ -63,10 +64,10 @@ class Archive:
             if archive.testzip() is not None:
                 raise DamagedError("a checksum is wrong")
 
-    def _members(self, suffix: str) -> Iterator[tuple[str, io.BytesIO]]:
+    def _members(self, suffix: str, names: Container[str] | None = None) -> Iterator[tuple[str, io.BytesIO]]:
         with self._open() as archive:
             for name in archive.namelist():
-                if name.endswith(suffix):
+                if name.endswith(suffix) and (names is None or name.removesuffix(suffix) in names):
                     yield name.removesuffix(suffix), io.BytesIO(archive.read(name))
 
     @contextmanager

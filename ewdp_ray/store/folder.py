@@ -48,10 +48,20 @@ class Folder(ABC):
 
     location: str
     check_lock: Callable[[], None] | None = None
+    _on_write: Callable[[str], None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A lock stays with its process."""
-        return vars(self) | {"check_lock": None}
+        """A lock stays with its process, and so does a watcher."""
+        return vars(self) | {"check_lock": None, "_on_write": None}
+
+    @contextmanager
+    def watched(self, on_write: Callable[[str], None]) -> Iterator[None]:
+        """Call `on_write` with the name of each file written through this object, once it is whole."""
+        self._on_write = on_write
+        try:
+            yield
+        finally:
+            self._on_write = None
 
     def read(self, name: str) -> bytes:
         """The file's content. Raises FileNotFoundError if there is none."""
@@ -63,6 +73,8 @@ class Folder(ABC):
         self._before_change()
         with self.explaining("write", name):
             self._write(name, content)
+        if self._on_write is not None:
+            self._on_write(name)
 
     def remove(self, name: str) -> None:
         """Delete the file of exactly this name, if it is there."""
@@ -98,7 +110,7 @@ class Folder(ABC):
 
     @contextmanager
     def explaining(self, verb: str, name: str) -> Iterator[None]:
-        """PoolAccess the many errors of storage libraries into one that a user can act on."""
+        """Turn the many errors of storage libraries into one that a user can act on."""
         try:
             yield
         except (StorageError, InputError):

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from ewdp_ray.schema import FLAG, REAL, SHARE, TABLES, TEXT, WHOLE
 
+Tables = dict[str, pl.DataFrame]
+
 _TYPES = {TEXT: pl.String, WHOLE: pl.Int64, REAL: pl.Float64, SHARE: pl.Float64, FLAG: pl.Boolean}
 
 

@@ -18,6 +18,7 @@ from ewdp_ray.store.assembly import Assembly
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.checkpoint import Fit
 from ewdp_ray.store.folder import PARTIAL, Folder, StorageError, scratch_folder
+from ewdp_ray.store.frames import Tables
 from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.lock import locked
 from ewdp_ray.store.manifest import MANIFEST, RunInfo, read_manifest, write_manifest
@@ -35,17 +36,17 @@ from ewdp_ray.store.names import (
 from ewdp_ray.store.result import CategoryResult, stored_result
 from ewdp_ray.store.run import Run
 
-Tables = dict[str, pl.DataFrame]
-
 
 class RunWriter:
     """A locked folder. Nothing in it changes until `begin`, so that several can be checked first.
 
     Different threads may handle different categories. Files at the locations in `inputs` are never removed.
+    `on_result` is called with the name of each category whose result has been saved.
     """
 
     def __init__(self, folder: Folder, info: RunInfo, earlier: RunInfo, inputs: Collection[str]) -> None:
         self.folder = folder
+        self.on_result: Callable[[str], None] = lambda _: None
         self._info = info
         self._earlier = earlier
         self._inputs = inputs
@@ -74,6 +75,7 @@ class RunWriter:
     def save_result(self, category: str, result: CategoryResult) -> None:
         self.folder.write(result_file(category), result.content)
         self._has_new_results = True
+        self.on_result(category)
         for name in self._stored.intersection(category_files(category)[1:]):
             self.folder.remove(name)
 

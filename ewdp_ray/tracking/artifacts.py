@@ -1,14 +1,15 @@
 """Uploading files one by one, so that a failure costs only the file that it befell."""
 
+import os
 import tempfile
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from time import monotonic
 from typing import NamedTuple
 
 from mlflow import MlflowClient
 from mlflow.entities import RunInfo
-from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
+from mlflow.utils.file_utils import local_file_uri_to_path
 
 from ewdp_ray.tracking.tracked_run import Files
 
@@ -32,33 +33,45 @@ class ArtifactUploader:
         self._pulse = pulse
         self.failures: list[FailedUpload] = []
         self._failures_in_a_row = 0
-        self._last_success = monotonic()
-        self._given_up = False
+        self._seconds_lost = 0.0
 
-    def upload(self, run: RunInfo, files: Files) -> None:
+    def upload(self, run: RunInfo, files: Files) -> set[str]:
+        """Gives the names of those that arrived."""
+        arrived = set()
         for name, read in files.items():
-            if self._given_up:
+            self._pulse()
+            if self._failures_in_a_row >= _MOST_FAILURES and self._seconds_lost >= _PATIENCE_SECONDS:
                 self.failures.append(FailedUpload(name, self.failures[-1].error))
                 continue
+            start = monotonic()
             try:
-                self._upload_file(run, PurePosixPath(name), read())
+                self._upload_file(run, name, read())
             # Each kind of artifact store raises the errors of its own library.
             except Exception as error:
                 self.failures.append(FailedUpload(name, error.with_traceback(None)))
                 self._failures_in_a_row += 1
-                waited = monotonic() - self._last_success
-                self._given_up = self._failures_in_a_row >= _MOST_FAILURES and waited >= _PATIENCE_SECONDS
+                self._seconds_lost += monotonic() - start
             else:
-                self._failures_in_a_row, self._last_success = 0, monotonic()
-            self._pulse()
+                arrived.add(name)
+                self._failures_in_a_row, self._seconds_lost = 0, 0.0
+        return arrived
 
-    def _upload_file(self, run: RunInfo, name: PurePosixPath, content: bytes) -> None:
-        folder = str(name.parent) if name.parent.name else None
+    def _upload_file(self, run: RunInfo, name: str, content: bytes) -> None:
+        if run.artifact_uri.startswith("file:"):
+            # The client would read the whole run back and copy the file twice, which takes far longer.
+            _write_whole(Path(local_file_uri_to_path(run.artifact_uri), name), content)
+            return
+        folder, _, file = name.rpartition("/")
         with tempfile.TemporaryDirectory(dir=self._scratch) as staged:
-            path = Path(staged, name.name)
-            path.write_bytes(content)
-            if run.artifact_uri.startswith("file:"):
-                # The client would first read the whole run back, which takes longer than the copying.
-                LocalArtifactRepository(run.artifact_uri).log_artifact(str(path), folder)
-            else:
-                self._client.log_artifact(run.run_id, str(path), folder)
+            Path(staged, file).write_bytes(content)
+            self._client.log_artifact(run.run_id, str(Path(staged, file)), folder or None)
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,30 +1,43 @@
-"""Writing records as MLflow runs, so that writing one again adds nothing."""
+"""Writing records as MLflow runs, whole or a part at a time, so that writing one again adds nothing."""
 
 import json
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 from mlflow import MlflowClient
-from mlflow.entities import Dataset, DatasetInput, Metric, Param, Run, RunTag
+from mlflow.entities import Dataset, DatasetInput
+from mlflow.exceptions import MlflowException
 
 from ewdp_ray.tracking.artifacts import ArtifactUploader, FailedUpload
+from ewdp_ray.tracking.logged_run import KEY, LoggedRun, now
 from ewdp_ray.tracking.tracked_run import TrackedRun
 
-KEY = "ewdp.key"
 CONTENT = "ewdp.content"
+HEARTBEAT = "ewdp.heartbeat"
 PARENT = "mlflow.parentRunId"
 
 _DIGEST_CHARACTERS = 32
 _INCOMPLETE = "incomplete"
+# Long enough for machines' clocks to disagree, and for a store to be down for a while.
+_ABANDONED_MILLISECONDS = 3_600_000
+
+
+@dataclass
+class _Family:
+    """A parent that is being written, and its children by their keys."""
+
+    parent: LoggedRun
+    children: dict[str, LoggedRun]
+    uploader: ArtifactUploader
 
 
 class Logger:
-    """A run is found again by its key.
+    """A run is found again by its key. Only a parent stays RUNNING for longer than a moment.
 
-    Every run gets its figures and is ended before any file is sent, as the files may go to another store.
-    The parent gets its content's digest last, so one without it was cut short or lacks some files.
+    A run gets its figures before its files, as those may go to another store. The parent gets its content's
+    digest last, so one without it was cut short or lacks some files. `pulse` is called between any two steps.
     """
 
     def __init__(
@@ -34,85 +47,139 @@ class Logger:
         self.experiment = experiment
         self._scratch = scratch
         self._pulse = pulse
+        self._families: dict[str, _Family] = {}
+        self._complete: set[str] = set()
+        self._unended: set[str] = set()
+
+    def write_part(self, part: TrackedRun, at_once: int) -> None:
+        """Write some of a record's children and files, and leave the parent RUNNING."""
+        if part.key in self._complete:
+            return
+        family = self._families.pop(part.key, None)
+        if family is None:
+            parent = self._find(part.key)
+            if parent and parent.status != "RUNNING" and parent.tags.get(CONTENT) != _INCOMPLETE:
+                # A finished run is being made again. Only its whole record can show that anything differs.
+                self._complete.add(part.key)
+                return
+            family = self._open(part, parent)
+        self._write_figures(family, part, at_once)
+        self._write_files(family, part, at_once)
+        # Not reached after an error, which leaves us unsure what the store holds.
+        self._families[part.key] = family
 
     def write(self, record: TrackedRun, at_once: int) -> tuple[str, bool, list[FailedUpload]]:
         """The id of the record's run, whether anything had to be written, and the files that were not."""
-        found = next(iter(self._tagged(KEY, record.key)), None)
-        if found is not None and _is_current(found, record):
-            return found.info.run_id, False, []
-        run = found or self._create(record, {CONTENT: _INCOMPLETE})
-        run_id = run.info.run_id
-        earlier = {child.data.tags.get(KEY): child for child in self._tagged(PARENT, run_id)} if found else {}
+        self._complete.discard(record.key)
+        if family := self._families.pop(record.key, None):
+            try:
+                return self._finish(family, record, at_once)
+            except MlflowException as error:
+                # These mean that somebody has deleted a run meanwhile, which a new search will show.
+                if error.error_code not in ("INVALID_PARAMETER_VALUE", "RESOURCE_DOES_NOT_EXIST"):
+                    raise
+        parent = self._find(record.key)
+        if parent and parent.status != "RUNNING" and parent.tags.get(CONTENT) == record.digest:
+            return parent.id, False, []
+        return self._finish(self._open(record, parent), record, at_once)
 
-        def write_child(child: TrackedRun) -> Run:
-            logged = earlier.get(child.key) or self._create(child, {PARENT: run_id})
-            if not _is_current(logged, child):
-                self._complete(logged, child, {})
+    def beat(self) -> None:
+        """Show that the runs which are being written still have a writer."""
+        for family in self._families.values():
+            family.parent.set_tag(HEARTBEAT, str(now()))
+
+    def end_unfinished(self, status: str) -> None:
+        """For a process that is stopping. `write` completes these runs later, under the same ids."""
+        if self._unended:
+            for parent in self._running(CONTENT, _INCOMPLETE):
+                if parent.id in self._unended:
+                    self._end(parent, status, now())
+
+    def end_abandoned(self) -> None:
+        """End the experiment's runs whose writer could not: its machine failed, or the store was down."""
+        for parent in self._running(CONTENT, _INCOMPLETE):
+            beat = parent.tags.get(HEARTBEAT, "")
+            if beat.isdecimal() and now() - int(beat) > _ABANDONED_MILLISECONDS:
+                self._end(parent, "KILLED", int(beat))
+
+    def _open(self, record: TrackedRun, parent: LoggedRun | None) -> _Family:
+        tags = {CONTENT: _INCOMPLETE, HEARTBEAT: str(now())}
+        children = self._tagged(PARENT, parent.id) if parent else []
+        parent = parent or LoggedRun.create(self._client, self.experiment, record, tags)
+        self._unended.add(parent.id)
+        parent.set_figures(record, tags)
+        if parent.status != "RUNNING":
+            parent.reopen()
+        if record.dataset is not None:
+            name, digest, source = record.dataset
+            dataset = Dataset(name, digest[:_DIGEST_CHARACTERS], "local", json.dumps({"uri": source}))
+            self._client.log_inputs(parent.id, [DatasetInput(dataset)])
+        return _Family(parent, {child.tags.get(KEY, ""): child for child in children}, self._uploader())
+
+    def _finish(
+        self, family: _Family, record: TrackedRun, at_once: int
+    ) -> tuple[str, bool, list[FailedUpload]]:
+        self._write_figures(family, record, at_once)
+        self._end(family.parent, _status(record), record.ended)
+        # Files that failed earlier get another chance.
+        family.uploader = self._uploader()
+        self._write_files(family, record, at_once)
+        if not family.uploader.failures:
+            family.parent.set_tag(CONTENT, record.digest)
+        return family.parent.id, True, family.uploader.failures
+
+    def _write_figures(self, family: _Family, record: TrackedRun, at_once: int) -> None:
+        def write(child: TrackedRun) -> None:
             self._pulse()
-            return logged
+            if child.key not in family.children:
+                tags = {PARENT: family.parent.id}
+                family.children[child.key] = LoggedRun.create(self._client, self.experiment, child, tags)
+            family.children[child.key].set_figures(child)
+            family.children[child.key].end(_status(child), child.ended)
 
-        with ThreadPoolExecutor(at_once) as threads:
-            children = list(threads.map(write_child, record.children))
-            if record.dataset is not None:
-                name, digest, source = record.dataset
-                dataset = Dataset(name, digest[:_DIGEST_CHARACTERS], "local", json.dumps({"uri": source}))
-                self._client.log_inputs(run_id, [DatasetInput(dataset)])
-            self._complete(run, record, {CONTENT: _INCOMPLETE})
+        _for_each(write, record.children, at_once)
+        family.parent.set_figures(record)
 
-            uploader = ArtifactUploader(self._client, self._scratch, self._pulse)
-            uploader.upload(run.info, record.files)
-            files = (child.files for child in record.children)
-            list(threads.map(uploader.upload, (child.info for child in children), files))
-        if not uploader.failures:
-            self._client.set_tag(run_id, CONTENT, record.digest)
-        return run_id, True, uploader.failures
+    def _write_files(self, family: _Family, record: TrackedRun, at_once: int) -> None:
+        def send(child: TrackedRun) -> None:
+            family.children[child.key].send(child.files, family.uploader)
 
-    def _tagged(self, tag: str, value: str) -> list[Run]:
-        """Both are ours and never a user's text, so they are safe in a query."""
-        runs: list[Run] = []
-        token = None
+        family.parent.send(record.files, family.uploader)
+        _for_each(send, record.children, at_once)
+
+    def _end(self, parent: LoggedRun, status: str, ended: int) -> None:
+        """With any child of ours whose writing was cut short."""
+        for child in self._running(PARENT, parent.id):
+            if KEY in child.tags:
+                child.end("KILLED", ended)
+        parent.end(status, ended)
+        parent.remove_tag(HEARTBEAT)
+        self._unended.discard(parent.id)
+
+    def _uploader(self) -> ArtifactUploader:
+        return ArtifactUploader(self._client, self._scratch, self._pulse)
+
+    def _find(self, key: str) -> LoggedRun | None:
+        return next(iter(self._tagged(KEY, key)), None)
+
+    def _running(self, tag: str, value: str) -> list[LoggedRun]:
+        return self._tagged(tag, value, " and attributes.status = 'RUNNING'")
+
+    def _tagged(self, tag: str, value: str, more: str = "") -> list[LoggedRun]:
+        """All three are ours and never a user's text, so they are safe in a query."""
+        runs: list[LoggedRun] = []
+        query, token = f"tags.`{tag}` = '{value}'{more}", None
         while True:
-            page = self._client.search_runs([self.experiment], f"tags.`{tag}` = '{value}'", page_token=token)
-            runs += page
+            page = self._client.search_runs([self.experiment], query, page_token=token)
+            runs += (LoggedRun(self._client, run) for run in page)
             if not (token := page.token):
                 return runs
 
-    def _create(self, record: TrackedRun, tags: dict[str, str]) -> Run:
-        return self._client.create_run(self.experiment, record.started, _tags_of(record) | tags, record.name)
 
-    def _complete(self, run: Run, record: TrackedRun, own_tags: dict[str, str]) -> None:
-        run_id = run.info.run_id
-        # A new run has them already, which spares the store a transaction.
-        wanted = _tags_of(record) | own_tags
-        tags = {key: value for key, value in wanted.items() if run.data.tags.get(key) != value}
-        if run.info.run_name != record.name:
-            tags["mlflow.runName"] = record.name
-        self._client.log_batch(
-            run_id,
-            metrics=_metrics_of(record, run),
-            params=[Param(key, value) for key, value in record.params.items() if key not in run.data.params],
-            tags=[RunTag(key, value) for key, value in tags.items()],
-        )
-        self._client.set_terminated(run_id, "FAILED" if record.failed else "FINISHED", record.ended)
+def _status(record: TrackedRun) -> str:
+    return "FAILED" if record.failed else "FINISHED"
 
 
-def _metrics_of(record: TrackedRun, run: Run) -> list[Metric]:
-    """A value that comes again with the same time and step is stored once.
-
-    Of two different values at one time, MLflow shows the larger, so a corrected one gets a later time.
-    """
-    last = {key: value for key, value, _ in record.metrics}
-    corrected = {key for key, value in last.items() if run.data.metrics.get(key, value) != value}
-    later = max(time.time_ns() // 1_000_000, record.ended + 1)
-    return [
-        Metric(key, value, later if key in corrected else record.ended, step)
-        for key, value, step in record.metrics
-    ]
-
-
-def _tags_of(record: TrackedRun) -> dict[str, str]:
-    return record.tags | {KEY: record.key, CONTENT: record.digest}
-
-
-def _is_current(run: Run, record: TrackedRun) -> bool:
-    return run.info.status != "RUNNING" and run.data.tags.get(CONTENT) == record.digest
+def _for_each(write: Callable[[TrackedRun], None], children: list[TrackedRun], at_once: int) -> None:
+    with ThreadPoolExecutor(at_once) as threads:
+        list(threads.map(write, children))

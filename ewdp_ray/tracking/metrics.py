@@ -1,11 +1,15 @@
 """The figures that MLflow shows and charts. Each has one meaning, for a category or for all of them."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, TypeGuard
 
 import polars as pl
 
+from ewdp_ray.store.frames import schema_of
 from ewdp_ray.tracking.tracked_run import Point, as_points
 
 # The UI's plots start with the metric that was logged first.
@@ -14,12 +18,12 @@ _SUMMED = (*_OF_CLUSTERS, "flagged", "hidden", "poor_fit", "products", "excluded
 _AVERAGED = ("oc", "ac", "oc_median", "oc_mean", "mean_probability", "heldout")
 _UNPOOLED = ("oc_low", "oc_high", "ac_pvalue", "fit_pvalue", "rhat", "ess", "converged")
 OF_CATEGORY = (*_SUMMED, *_AVERAGED, *_UNPOOLED)
+_OF_A_CHECK = ("category", "sweeps", "rhat", "ess")
 
 
 def _sum_if_any(name: str) -> pl.Expr:
-    """Nothing, rather than 0, for a column that is blank or that an older run lacks."""
-    column = pl.coalesce(pl.selectors.by_name(name, require_all=False), pl.lit(None, pl.Int64))
-    return pl.when(column.is_not_null().any()).then(column.sum())
+    """Nothing, rather than 0, for a column that is blank."""
+    return pl.when(pl.col(name).count() > 0).then(pl.col(name).sum())
 
 
 _ACROSS_ROWS = {
@@ -63,26 +67,46 @@ def totals(categories: pl.DataFrame) -> dict[str, Any]:
 
 def of_tables(tables: Mapping[str, pl.DataFrame]) -> list[Point]:
     """The figures of whichever of the run's further tables are there, each under its table's name."""
-    points = _convergence(tables["convergence"]) if "convergence" in tables else []
+    points = _convergence(tables["convergence"].select(_OF_A_CHECK).rows()) if "convergence" in tables else []
     for name, figures in _ACROSS_ROWS.items():
         if name in tables and tables[name].height:
-            points += as_points(tables[name].select(**figures).row(0, named=True), f"{name}/")
+            points += as_points(_whole(name, tables).select(**figures).row(0, named=True), f"{name}/")
     return points
 
 
-def _convergence(checks: pl.DataFrame) -> list[Point]:
+def by_category(tables: Mapping[str, pl.DataFrame]) -> defaultdict[str, list[Point]]:
+    """The same figures, from each category's own rows."""
+    points: defaultdict[str, list[Point]] = defaultdict(list)
+    if "convergence" in tables:
+        checks = tables["convergence"].select(_OF_A_CHECK).rows_by_key("category", include_key=True)
+        points.update({category: _convergence(rows) for category, rows in checks.items()})
+    for name, figures in _ACROSS_ROWS.items():
+        if name in tables:
+            for row in _whole(name, tables).group_by("category").agg(**figures).iter_rows(named=True):
+                points[row["category"]] += as_points(row, f"{name}/")
+    return points
+
+
+def _whole(name: str, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """The table with blanks in any columns that an older run lacks."""
+    return pl.concat([pl.DataFrame(schema=schema_of(name)), tables[name]], how="diagonal_relaxed")
+
+
+def _convergence(checks: Iterable[tuple[str, int, float | None, float | None]]) -> list[Point]:
     """The worst R-hat and least ESS against a chain's sweeps. A category that has stopped keeps its last."""
-    latest: dict[str | None, dict[str, Any]] = {}
+    rhats: dict[str, float | None] = {}
+    sizes: dict[str, float | None] = {}
     points = []
-    for (sweeps,), rows in sorted(checks.partition_by("sweeps", as_dict=True).items()):
-        latest |= {row.get("category"): row for row in rows.iter_rows(named=True)}
+    for sweeps, rows in groupby(sorted(checks, key=itemgetter(1)), itemgetter(1)):
+        for category, _, rhat, ess in rows:
+            rhats[category], sizes[category] = rhat, ess
         worst = {
-            name: choose((row[name] for row in latest.values() if _is_number(row[name])), default=None)
-            for name, choose in (("rhat", max), ("ess", min))
+            "rhat": max(filter(_is_number, rhats.values()), default=None),
+            "ess": min(filter(_is_number, sizes.values()), default=None),
         }
         points += as_points(worst, "convergence/", sweeps)
     return points
 
 
-def _is_number(value: float | None) -> bool:
+def _is_number(value: float | None) -> TypeGuard[float]:
     return value is not None and not math.isnan(value)

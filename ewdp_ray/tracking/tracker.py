@@ -1,7 +1,7 @@
 """The driver's side of tracking.
 
 MLflow takes seconds to import and to create its database, may hang on a server, and keeps global state.
-In a child process it starts while the chains run, can be given up on, and leaves the caller's MLflow alone.
+In a child process it works while the chains run, can be given up on, and leaves the caller's MLflow alone.
 """
 
 import json
@@ -13,21 +13,26 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ewdp_ray.common.stages import Stage
 from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.runtime.children import OWN_SIGNALS, module_command
 from ewdp_ray.tracking.destination import OFFLINE, Destination
+from ewdp_ray.tracking.messages import FileWritten, News, TablesWritten
 
 if TYPE_CHECKING:
     from ewdp_ray.store.run import Run
     from ewdp_ray.tracking.translation import Loggable
 
-# The child speaks after each run and each file, so only a store that hangs stays silent for this long.
+# The child speaks every few seconds, so only a store that hangs keeps it silent for this long.
 _SILENCE_SECONDS = 300
+# For the child to end the runs that it has open. Any that it cannot are ended by a later process.
+_CLOSING_SECONDS = 10
 
 
 class TrackingError(OSError):
@@ -55,6 +60,7 @@ class Tracker:
         self._progress = progress
         self._enabled = enabled
         self.incomplete: list[str] = []
+        self._one_message_at_a_time = threading.Lock()
         self._replies: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
 
     def __enter__(self) -> Self:
@@ -62,20 +68,26 @@ class Tracker:
             self._scratch = tempfile.TemporaryDirectory(prefix="ewdp-mlflow-", ignore_cleanup_errors=True)
             search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
             self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "ewdp_ray.tracking.child"],
+                module_command("ewdp_ray.tracking.child"),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 # MLflow's own log lines quote the URI, credentials included.
                 stderr=subprocess.DEVNULL,
                 env=os.environ | OFFLINE | {"PYTHONPATH": search_path},
+                **OWN_SIGNALS,
             )
             self._listener = threading.Thread(target=self._listen, daemon=True)
             self._listener.start()
             self._send((self.destination, self._scratch.name))
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        if self._enabled:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if not self._enabled:
+            return
+        try:
+            self._send("FAILED" if isinstance(error, Exception) else "KILLED")
+            self._listener.join(_CLOSING_SECONDS)
+        finally:
             self._child.kill()
             self._child.wait()
             self._listener.join()
@@ -83,6 +95,25 @@ class Tracker:
                 with suppress(OSError):
                     pipe.close()
             self._scratch.cleanup()
+
+    def tell(self, news: News) -> None:
+        """Pass on news of a run that is under way. This does not wait, and any thread may call it."""
+        if self._enabled:
+            self._send(pickle.dumps(news))
+
+    @contextmanager
+    def following(self, runs: Sequence["Run"]) -> Iterator[None]:
+        """Log the runs' finished tables meanwhile, and each page as it is written."""
+        from ewdp_ray.store.run import folder_of
+
+        def written(run: "Run", name: str) -> None:
+            self.tell(FileWritten(run.path, name))
+
+        with ExitStack() as watches:
+            for run in runs:
+                self.tell(TablesWritten(run.path))
+                watches.enter_context(folder_of(run).watched(partial(written, run)))
+            yield
 
     def log(self, runs: Sequence["Run"]) -> None:
         """Log finished runs. A store that fails costs a warning, never the analysis."""
@@ -117,7 +148,7 @@ class Tracker:
 
     def submit(self, subject: "Loggable") -> Receipt:
         """Log a run or a comparison. Raises TrackingError."""
-        self._send(subject)
+        self._send(pickle.dumps(subject))
         reply: dict[str, Any] = {}
         while not reply:
             try:
@@ -136,8 +167,8 @@ class Tracker:
     def _send(self, message: object) -> None:
         assert self._child.stdin is not None
         # If the child has died, the listener says so.
-        with suppress(OSError):
-            pickle.dump(message, self._child.stdin)
+        with self._one_message_at_a_time, suppress(OSError):
+            self._child.stdin.write(pickle.dumps(message))
             self._child.stdin.flush()
 
     def _listen(self) -> None:

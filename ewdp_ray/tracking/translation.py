@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ewdp_ray.model.distribution import PARAMETERS
-from ewdp_ray.store.manifest import MANIFEST
+from ewdp_ray.store.frames import Tables
+from ewdp_ray.store.manifest import MANIFEST, RunInfo
 from ewdp_ray.store.names import PAGES, REPORT, WORKBOOK, report_files
 from ewdp_ray.store.run import Run, current, folder_of
 from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tracking import metrics
 from ewdp_ray.tracking.tracked_run import (
-    Files,
     TrackedRun,
     as_name,
     as_points,
@@ -35,6 +35,7 @@ _SHOWN = (
     *("categories", "clusters", "warnings", "backtest", "sensitivity", "sales", "missing_competitors"),
     *("changes", "product_changes", "missing_changes"),
 )
+_READ = (*_SHOWN, "products", "convergence", "unlisted")
 _AS_METRICS = ("categories", "convergence", "changes", "backtest", "sales")
 _CLUSTERS = ("cluster", "size", "oc", "oc_mean", "ac", "omitted", "description", *PARAMETERS, "exemplar")
 _WORKLIST = ("product", "cluster", "probability", "p_omitted", "hidden", "oc", "oc_low", "oc_high", "ac")
@@ -58,83 +59,106 @@ def record_of(subject: Loggable) -> TrackedRun:
     return _analysis(current(subject)) if isinstance(subject, Run) else _comparison(subject)
 
 
+def opening_record(info: RunInfo, path: str, *, has_sales: bool) -> TrackedRun:
+    """What is known of the parent before any category is."""
+    settings, started = info["config"], _milliseconds(info["started"])
+    source = settings["input"] or settings.get("sales") or ("simulated" if settings["simulate"] else "frame")
+    tags = {
+        "kind": "analysis",
+        "folder": path,
+        "input_digest": info["input_digest"],
+        "previous": info["previous"],
+        "engine": settings["engine"],
+        "mlflow.source.name": f"ewdp-ray {info['versions']['ewdp-ray']}",
+    }
+    return TrackedRun(
+        key=_key(info),
+        name=_name(info, path),
+        started=started,
+        ended=started,
+        params=_model_params(settings)
+        | as_texts({key: settings.get(key) for key in _READING + _SALES * has_sales}),
+        metrics=[],
+        tags=as_texts(tags),
+        files={},
+        dataset=(as_name(source.rstrip("/").rpartition("/")[2]), info["input_digest"], source),
+    )
+
+
 def _analysis(run: Run) -> TrackedRun:
-    info, folder = run.info, folder_of(run)
-    settings = info["config"]
-    tables = {name: run.table(name) for name in (*_SHOWN, "convergence") if name in run.tables}
-    has_sales = "unlisted" in run.tables
-    tables["clusters"] = run.clusters.select("category", *_CLUSTERS, *["missing_share"] * has_sales)
-    if has_sales:
-        finds = run.table("unlisted").filter("missing").drop("missing")
-        tables["missing_competitors"] = finds.sort("z", descending=True, maintain_order=True)
-    views, views_tag = as_tables({name: tables[name] for name in _SHOWN if name in tables})
+    folder = folder_of(run)
+    tables = {name: run.table(name) for name in _READ if name in run.tables}
+    views, views_tag = as_tables(_shown(tables))
     stored = {MANIFEST, REPORT, WORKBOOK, *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}
     totals = metrics.totals(tables["categories"])
-    source = settings["input"] or settings.get("sales") or ("simulated" if settings["simulate"] else "frame")
-    parent = TrackedRun(
-        key=_key(run),
-        name=_marked(_name(run), totals),
-        started=_milliseconds(info["started"]),
-        ended=_milliseconds(info["finished"]),
-        params=_model_params(settings)
-        | as_texts({key: settings.get(key) for key in _READING + _SALES * has_sales}),
+    note = _sales_description(tables) + _description(totals)
+    parent = opening_record(run.info, run.path, has_sales="unlisted" in tables)
+    names, drawn = run.categories["category"].to_list(), {f"{PAGES}/{name}" for name in folder.names(PAGES)}
+    children = children_of(parent, run.info, tables, names)
+    for name, child in zip(names, children, strict=True):
+        pages = report_files(name).items()
+        child.files.update(
+            {artifact: partial(folder.read, path) for artifact, path in pages if path in drawn}
+        )
+    return replace(
+        parent,
+        name=_marked(parent.name, totals),
+        ended=_milliseconds(run.info["finished"]),
         metrics=as_points(totals) + metrics.of_tables(tables),
-        tags=views_tag
-        | as_texts(
-            {
-                "kind": "analysis",
-                "folder": run.path,
-                "input_digest": info["input_digest"],
-                "previous": info["previous"],
-                "engine": settings["engine"],
-                "mlflow.source.name": f"ewdp-ray {info['versions']['ewdp-ray']}",
-                "mlflow.note.content": _sales_description(tables) + _description(totals),
-            }
-        ),
+        tags=views_tag | parent.tags | as_texts({"mlflow.note.content": note}),
         files=views | files,
         failed=totals["status/failed"] > 0,
-        dataset=(as_name(source.rstrip("/").rpartition("/")[2]), info["input_digest"], source),
+        children=children,
     )
-    return replace(parent, children=_children(run, parent, tables))
 
 
-def _children(run: Run, parent: TrackedRun, tables: dict[str, pl.DataFrame]) -> list[TrackedRun]:
-    top = run.products.filter(pl.col("priority") <= _WORKLIST_ROWS).sort("priority")
-    tables = tables | {"worklist": top.select("category", *_WORKLIST)}
-    parts = {name: table.partition_by("category", as_dict=True) for name, table in tables.items()}
-    model, variant = _model_params(run.info["config"]), run.info["variant"]
-    drawn = {f"{PAGES}/{name}" for name in folder_of(run).names(PAGES)}
+def children_of(parent: TrackedRun, info: RunInfo, tables: Tables, names: list[str]) -> list[TrackedRun]:
+    """One for each row of `categories`, without its pages. `names` are those of all the run's categories."""
+    top = tables["products"].select("category", "priority", *_WORKLIST)
+    top = top.filter(pl.col("priority") <= _WORKLIST_ROWS).sort("priority").drop("priority")
+    parts = {
+        name: table.partition_by("category", as_dict=True, include_key=False)
+        for name, table in (_shown(tables) | {"worklist": top}).items()
+        if name not in _AS_METRICS
+    }
+    figures, model = metrics.by_category(tables), _model_params(info["config"])
+    # The UI lists the latest first, which is then the order of the alphabet.
+    times = {name: parent.started + len(names) - position for position, name in enumerate(names)}
     children = []
-    for position, row in enumerate(tables["categories"].iter_rows(named=True)):
+    for row in tables["categories"].iter_rows(named=True):
         name = row["category"]
-        own = {table: rows[name,].drop("category") for table, rows in parts.items() if (name,) in rows}
-        views, views_tag = as_tables({table: own[table] for table in own if table not in _AS_METRICS})
+        views, views_tag = as_tables({table: rows[name,] for table, rows in parts.items() if (name,) in rows})
         state = "unconverged" if row["converged"] is False else row["status"]
-        notes = ", ".join(note for note in (variant, state) if note not in ("", "done"))
+        notes = ", ".join(note for note in (info["variant"], state) if note not in ("", "done"))
         tags = {"kind": "category", "category": name, "status": state, "cause": row["cause"]}
         children.append(
             TrackedRun(
                 key=digest_of(parent.key, name),
                 name=as_name(name) + (f" ({notes})" if notes else ""),
-                # The UI lists the latest first, which is then the order of the alphabet.
-                started=parent.started + run.categories.height - position,
-                ended=parent.ended,
+                started=times[name],
+                # The folder does not say when a category ended, and the record must follow from the folder.
+                ended=times[name],
                 params=model | as_texts({"category": name, "competitors": row["competitors"]}),
-                metrics=as_points({key: row.get(key) for key in metrics.OF_CATEGORY})
-                + metrics.of_tables(own),
+                metrics=as_points({key: row.get(key) for key in metrics.OF_CATEGORY}) + figures[name],
                 tags=views_tag | as_texts(tags | {"mlflow.source.name": parent.tags["mlflow.source.name"]}),
-                files=views | _pages(run, name, drawn),
+                files=views,
                 failed=row["status"] == "failed",
             )
         )
     return children
 
 
-def _pages(run: Run, category: str, drawn: set[str]) -> Files:
-    """A category's page and key pictures, if they are among the files that have been drawn."""
-    paths = report_files(category).items()
-    return {name: partial(folder_of(run).read, path) for name, path in paths if path in drawn}
+def _shown(tables: Tables) -> Tables:
+    """The tables as the UI shows them, in its order."""
+    has_sales = "unlisted" in tables
+    tables = tables | {
+        "clusters": tables["clusters"].select("category", *_CLUSTERS, *["missing_share"] * has_sales)
+    }
+    if has_sales:
+        finds = tables["unlisted"].filter("missing").drop("missing")
+        tables["missing_competitors"] = finds.sort("z", descending=True, maintain_order=True)
+    return {name: tables[name] for name in _SHOWN if name in tables}
 
 
 def _comparison(comparison: Comparison) -> TrackedRun:
@@ -146,8 +170,8 @@ def _comparison(comparison: Comparison) -> TrackedRun:
     sides = {"before": before, "after": after}
     now = time.time_ns() // 1_000_000
     return TrackedRun(
-        key=digest_of(_key(before), _key(after)),
-        name=f"Changes: {_name(before)} to {_name(after)}"[:240],
+        key=digest_of(_key(before.info), _key(after.info)),
+        name=f"Changes: {_name(before.info, before.path)} to {_name(after.info, after.path)}"[:240],
         started=now,
         ended=now,
         params=as_texts({side: run.path for side, run in sides.items()}),
@@ -176,14 +200,14 @@ def _hyperparameters(value: Any) -> Any:
     return "{:.10g}, {:.10g}".format(*value) if isinstance(value, list) else value
 
 
-def _key(run: Run) -> str:
+def _key(info: RunInfo) -> str:
     """The same for a run that is resumed, moved or copied, and different for one that is made afresh."""
-    return digest_of(run.info["analysis"], run.info["variant"], run.info["started"])
+    return digest_of(info["analysis"], info["variant"], info["started"])
 
 
-def _name(run: Run) -> str:
+def _name(info: RunInfo, path: str) -> str:
     """The folder's name, and for one of several variants also that of the folder above."""
-    return as_name("/".join(run.path.split("/")[-2 if run.info["variant"] else -1 :]))
+    return as_name("/".join(path.split("/")[-2 if info["variant"] else -1 :]))
 
 
 def _marked(name: str, totals: dict[str, Any]) -> str:
@@ -191,7 +215,7 @@ def _marked(name: str, totals: dict[str, Any]) -> str:
     return f"{name} ({unconverged:,} unconverged)" if unconverged else name
 
 
-def _sales_description(tables: dict[str, pl.DataFrame]) -> str:
+def _sales_description(tables: Tables) -> str:
     if "sales" not in tables:
         return ""
     lacking, tested = tables["sales"].select("with_missing", "tested").sum().row(0)
