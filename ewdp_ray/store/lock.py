@@ -164,9 +164,10 @@ def _parsed(content: bytes) -> dict:
 
 
 def _machine() -> str:
-    """Where process ids mean the same. Containers can share a host name without sharing those."""
+    """Where process ids mean the same. Laptops and containers can share a host name without sharing those."""
     namespace = Path("/proc/self/ns/pid")
-    return f"{socket.gethostname()} {namespace.readlink() if namespace.exists() else ''}"
+    container = namespace.readlink() if namespace.exists() else ""
+    return f"{socket.gethostname()} {psutil.boot_time():.0f} {container}"
 
 
 def _started(pid: int) -> int | None:
