@@ -6,18 +6,19 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ewdp_ray.common.credentials import redact
+from ewdp_ray.common.credentials import redact, without_secrets
 from ewdp_ray.config.jobs import in_ray_job, would_vanish
 from ewdp_ray.config.loading import LATEST
 from ewdp_ray.config.settings import Config
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import open_folder
-from ewdp_ray.tracking.destination import DATABASE, SQLITE
+from ewdp_ray.tracking.destination import ARTIFACTS, DATABASE, SERVICES, SQLITE
 
 # Each has a fixed width, so that names sort in the order of time.
 _FORMATS = {"{date}": "%Y-%m-%d", "{time}": "%H%M%S"}
 _PATTERNS = {"{date}": r"\d{4}-\d\d-\d\d", "{time}": r"\d{6}"}
 _PLACEHOLDER = re.compile(r"(\{date\}|\{time\})")
+_SQLITE_SCHEME = re.compile(r"^sqlite(\+\w+)?:///")
 
 
 def resolve(config: Config, now: datetime | None = None) -> Config:
@@ -30,7 +31,8 @@ def resolve(config: Config, now: datetime | None = None) -> Config:
             "Give --out an absolute path on a lasting disk, or a URI such as s3://bucket/runs."
         )
     moment = now or datetime.now(UTC)
-    out = _PLACEHOLDER.sub(lambda found: moment.strftime(_FORMATS[found[0]]), config.out)
+    template = _with_slashes(config.out)
+    out = _PLACEHOLDER.sub(lambda found: moment.strftime(_FORMATS[found[0]]), template)
     previous = config.previous
     if previous == LATEST:
         if "{date}" not in config.out:
@@ -38,11 +40,24 @@ def resolve(config: Config, now: datetime | None = None) -> Config:
                 f"previous is latest, which needs dated folders, but out is {redact(config.out)}. "
                 "Put {date} in it, as in runs/{date}, or name the earlier run's folder."
             )
-        earlier = (folder for folder in _newest_first(config.out) if folder.rstrip("/") < out.rstrip("/"))
+        earlier = (folder for folder in _newest_first(template) if folder.rstrip("/") < out.rstrip("/"))
         previous = next((folder for folder in earlier if _has_finished(folder, config)), None)
     return config.model_copy(
         update={"out": out, "previous": previous, "tracking_uri": _lasting_store(config)}
     )
+
+
+def lasting_artifacts(config: Config) -> str | None:
+    """In a job, the folder for a new experiment's artifacts if its store would keep them in the current one.
+
+    `config` is one that has not been resolved. MLflow cannot write to every file system that a run can.
+    """
+    if config.out is None or not in_ray_job():
+        return None
+    folder = f"{_above_the_runs(config.out)}/{ARTIFACTS}"
+    if "://" not in folder:
+        return Path(folder).absolute().as_uri()
+    return folder if folder.startswith(("s3://", "gs://")) else None
 
 
 def _lasting_store(config: Config) -> str | None:
@@ -50,16 +65,29 @@ def _lasting_store(config: Config) -> str | None:
     if not (config.tracking and in_ray_job()):
         return config.tracking_uri
     uri = config.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
-    out = str(config.out).removeprefix("file://")
-    if not uri and "://" not in out:
-        undated = next(folder for folder in Path(out).parents if not _PLACEHOLDER.search(str(folder)))
-        return f"{SQLITE}{undated / DATABASE}"
-    if not uri or would_vanish(uri.removeprefix(SQLITE)):
+    if not uri and "://" not in (folder := _above_the_runs(str(config.out))):
+        return f"{SQLITE}{folder}/{DATABASE}"
+    if not uri or (uri not in SERVICES and would_vanish(_SQLITE_SCHEME.sub("", uri))):
         raise InputError(
             f"In a Ray job, MLflow's store {uri or DATABASE} lies in a temporary folder, and would be lost. "
             "Give --tracking-uri a server or an absolute path, or pass --no-tracking."
         )
     return uri
+
+
+def _above_the_runs(out: str) -> str:
+    """The deepest folder that holds every run of this `out`, with no final slash. A bucket is the highest."""
+    # An S3 secret may hold a slash, and has no place in an experiment that others can read.
+    plain = without_secrets(out) if "://" in out else _with_slashes(out)
+    scheme, separator, path = plain.removeprefix("file://").rpartition("://")
+    undated = _PLACEHOLDER.split(path.rstrip("/"))[0]
+    parent = undated.rpartition("/")[0]
+    return f"{scheme}{separator}{parent or undated}" if scheme else os.path.expanduser(parent)  # noqa: PTH111
+
+
+def _with_slashes(location: str) -> str:
+    """Windows takes either separator."""
+    return location if "://" in location else location.replace(os.sep, "/")
 
 
 def _newest_first(template: str) -> Iterator[str]:

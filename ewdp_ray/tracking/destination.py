@@ -8,6 +8,9 @@ from ewdp_ray.common.credentials import redact
 
 SQLITE = "sqlite:///"
 DATABASE = "mlflow.db"
+ARTIFACTS = "mlruns"
+# MLflow takes these words for services, though they look like relative paths.
+SERVICES = ("databricks", "databricks-uc")
 
 # MLflow reads these on import. Without them it reports its use and downloads a price list.
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
@@ -43,6 +46,11 @@ class Destination(NamedTuple):
         if not self.uri.startswith(SQLITE):
             return None
         return Path(self.uri.removeprefix(SQLITE).partition("?")[0])
+
+    @property
+    def is_service(self) -> bool:
+        """Whether it is Databricks, which has its own pages and chooses where artifacts go."""
+        return self.uri.partition("://")[0] in SERVICES
 
     @property
     def is_server(self) -> bool:
