@@ -2,8 +2,11 @@
 
 import gc
 
+import pytest
+
+from ewdp_ray.engine.scheduling import single_call
 from ewdp_ray.sampler.chain import Chain
-from tests.engine.support import Recorder, analyse, assert_same_draws, small_table
+from tests.engine.support import Recorder, analyse, assert_same_draws, assert_same_results, small_table
 
 
 def live_chains():
@@ -19,7 +22,32 @@ class Census(Recorder):
         self.counts.append(live_chains())
 
 
-def test_brief_chains_share_a_call_only_while_categories_wait_and_keep_their_draws(tmp_path):
+@pytest.fixture
+def by_segment(monkeypatch):
+    """No category counts as small enough for a single call."""
+    monkeypatch.setattr(single_call, "_MOST_ENTRIES", 0)
+
+
+def test_a_category_has_the_same_results_in_one_call_or_handed_back_or_by_segment(tmp_path, monkeypatch):
+    def run(name):
+        progress = Recorder()
+        finished = analyse(small_table(5), tmp_path / name, progress, backtest=True)
+        return finished, next(iter(progress.sweeps.values()))
+
+    whole, sweeps = run("whole")
+    assert sweeps == [0]
+    monkeypatch.setattr(single_call, "_SAMPLING_SECONDS", 0.0)
+    handed_back, sweeps = run("handed back")
+    # The driver goes on from the worker's first segments, which it never saw by themselves.
+    assert sweeps[1] > 4 * 60
+    monkeypatch.setattr(single_call, "_MOST_ENTRIES", 0)
+    expected, sweeps = run("by segment")
+    assert sweeps[1] <= 4 * 60
+    assert_same_results(whole, expected)
+    assert_same_results(handed_back, expected)
+
+
+def test_brief_chains_share_a_call_only_while_categories_wait_and_keep_their_draws(tmp_path, by_segment):
     table, progress, alone = small_table(8), Recorder(), Recorder()
     run = analyse(table, tmp_path / "all", progress)
     first = next(iter(progress.sweeps))
@@ -29,7 +57,7 @@ def test_brief_chains_share_a_call_only_while_categories_wait_and_keep_their_dra
     assert_same_draws(run.posterior(first), single.posterior(first))
 
 
-def test_a_finished_categorys_draws_are_freed_without_the_garbage_collector(tmp_path):
+def test_a_finished_categorys_draws_are_freed_without_the_garbage_collector(tmp_path, by_segment):
     census = Census()
     gc.collect()
     others = live_chains()

@@ -3,25 +3,23 @@
 import asyncio
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence, Sized
 from functools import partial
 from traceback import format_exception
 
 from ewdp_ray.common.credentials import redact
-from ewdp_ray.engine import tasks
 from ewdp_ray.engine.job import Failure, Job
 from ewdp_ray.engine.progress import Progress
-from ewdp_ray.engine.scheduling.fitting import Fitting, PoolAccess, together
+from ewdp_ray.engine.scheduling.category_fits import CategoryFits
 from ewdp_ray.engine.scheduling.pool import Pool
+from ewdp_ray.engine.scheduling.single_call import in_one_call
 from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
-from ewdp_ray.posterior.checks import backtest
-from ewdp_ray.posterior.columns import Columns
 from ewdp_ray.store.background import off_loop
 from ewdp_ray.store.folder import StorageError
 
 
 async def analyse_all(jobs: Sequence[Job], pool: Pool, progress: Progress) -> dict[Job, Failure]:
-    """Subsample, summarise and store each job's category. Gives the cause of each that failed."""
+    """Sample, summarise and store each job's category. Gives the cause of each that failed."""
     queue = deque(enumerate(sorted(jobs, key=lambda job: -job.size)))
     failures: dict[Job, Failure] = {}
     lanes: set[asyncio.Task[None]] = set()
@@ -56,7 +54,7 @@ async def _lane(
         priority, job = queue.popleft()
         pool.expect(len(queue))
         try:
-            converged = await _analyse(job, pool, priority, lambda: bool(queue), progress)
+            converged = await _analyse(job, pool, priority, queue, progress)
         except (StorageError, EngineError):
             raise
         except Exception as error:
@@ -69,42 +67,18 @@ async def _lane(
         await asyncio.sleep(0)
 
 
-async def _analyse(
-    job: Job, pool: Pool, priority: int, others_wait: Callable[[], bool], progress: Progress
-) -> bool:
+async def _analyse(job: Job, pool: Pool, priority: int, queue: Sized, progress: Progress) -> bool:
     """Gives whether the category converged. Its chains are saved if anything stops it."""
-    category, settings = job.category(), job.settings
-    masked = backtest.mask(category.vectors, settings.sampling.seed) if settings.backtest else None
-
-    def moved() -> None:
-        progress.advanced(job.label, sum(one.sweeps for one in fittings), sum(one.target for one in fittings))
-
-    own = Fitting(job, "fit", category.vectors, progress)
-    refit = Fitting(job, "backtest", masked.vectors, progress) if masked and len(masked.products) else None
-    fittings = [own, refit] if refit else [own]
+    fits = CategoryFits(job, progress)
     try:
-        moved()
-        await together(
-            *(fitting.converge(PoolAccess(pool, priority, others_wait, moved)) for fitting in fittings)
-        )
-        scores: Mapping[str, Columns] = {}
-        if masked:
-            score = partial(tasks.score_backtest, masked, settings, refit.draws if refit else None)
-            scores, _ = await pool.run(score, kind="summaries", priority=priority)
-        summarise = partial(
-            tasks.summarise_category,
-            category,
-            job.key,
-            settings,
-            own.draws,
-            own.fit.checks,
-            job.numbering(),
-            scores,
-        )
-        result, _ = await pool.run(summarise, kind="summaries", priority=priority)
+        fits.show_progress()
+        # The last few are shared out by chain, so that all workers end together.
+        result = await in_one_call(fits, pool, priority) if len(queue) > pool.size + 1 else None
+        if result is None:
+            result = await fits.result(pool, priority, lambda: len(queue) > 0)
         await off_loop(partial(job.writer.save_result, job.name, result))
     except BaseException:
-        for fitting in fittings:
+        for fitting in fits.fittings:
             fitting.save_if_possible()
         raise
-    return own.fit.checks[-1].converged
+    return fits.converged
