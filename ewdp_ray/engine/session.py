@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 from ewdp_ray.common.threads import usable_cores
 from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.runtime.embedded_ray import EmbeddedRay, obstacle
+from ewdp_ray.engine.runtime.joined_ray import JoinedRay, cluster_address
 from ewdp_ray.engine.runtime.local_workers import LocalWorkers, as_if_sent
-from ewdp_ray.engine.runtime.ray_cluster import RayCluster
 from ewdp_ray.engine.runtime.ray_worker import RayWorker
 from ewdp_ray.engine.scheduling.pool import Pool, Result
 from ewdp_ray.engine.scheduling.supply import Source
@@ -50,17 +51,17 @@ class Engine(ExitStack):
         self._workers = workers
         self._cores = workers or usable_cores()
         self._told_of_compiling = False
-        self._cluster = self.enter_context(RayCluster(address, self._cores)) if on_ray else None
+        self._cluster = self._find_ray(address) if on_ray else None
         self._unwind_on_termination()
 
     def analyse(self, jobs: Sequence["Job"]) -> dict["Job", "Failure"]:
-        """Subsample, summarise and store each job's category. Gives the cause of each that failed."""
+        """Sample, summarise and store each job's category. Gives the cause of each that failed."""
         if not jobs:
             return {}
         start = time.monotonic()
         from ewdp_ray.engine.scheduling.category_queue import analyse_all
 
-        if self._cluster is None or self._cluster.is_embedded:
+        if not isinstance(self._cluster, JoinedRay):
             from ewdp_ray.engine.runtime.compilation import compile_missing
 
             compile_missing(self._tell_of_compiling)
@@ -100,6 +101,14 @@ class Engine(ExitStack):
                     future.cancel()
                 self._loop.call_soon_threadsafe(self._pool.expect, 0)
 
+    def _find_ray(self, address: str | None) -> JoinedRay | EmbeddedRay | None:
+        if joined := cluster_address(address):
+            return self.enter_context(JoinedRay(joined))
+        if reason := obstacle():
+            self._progress.note(f"{reason}, so this run uses the local engine, which gives the same results.")
+            return None
+        return self.enter_context(EmbeddedRay(self._cores))
+
     @cached_property
     def _pool(self) -> Pool:
         """Waits for Ray. A run with nothing to do never asks for it."""
@@ -111,7 +120,7 @@ class Engine(ExitStack):
         return pool
 
     def _source(self) -> Source:
-        if self._cluster is not None and not self._cluster.is_embedded:
+        if isinstance(self._cluster, JoinedRay):
             start = partial(RayWorker.start, {}, self._tell_of_compiling)
             advice = "Check that every node has this release of ewdp-ray, or use --engine local."
             return Source(start, self._workers, self._cluster.connect(), advice)
@@ -146,7 +155,7 @@ class Engine(ExitStack):
     def _wait(self, future: "Future[Result]") -> Result:
         try:
             # A signal that another thread took is handled only when this one wakes.
-            while not wait([future], timeout=0.2).done:
+            while not wait([future], timeout=0.5).done:
                 pass
         except (KeyboardInterrupt, SystemExit):
             # Cancelled chains save themselves, and must do so while their folders are still locked.

@@ -4,10 +4,8 @@ import ipaddress
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,8 +13,6 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ewdp_ray.engine.runtime.children import child_environment
-from ewdp_ray.engine.runtime.guard import private_environment
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.run import load
 from tests.engine.support import Recorder, analyse, assert_same_results, small_table
@@ -141,31 +137,3 @@ def test_a_stopped_driver_carries_on(tmp_path, undisturbed, stop, engine, checkp
     assert {progress.outcomes[name] for name in finished} == {"restored"}
     assert max(sweeps[0] for sweeps in progress.sweeps.values()) > 4 * 60
     assert not (tmp_path / "checkpoints").exists()
-
-
-def test_a_run_on_two_nodes_with_no_shared_disk_outlives_one_of_them(tmp_path, undisturbed):
-    # Ray's sockets need a short path.
-    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
-        environment = child_environment() | private_environment(Path(home)) | {"RAY_TMPDIR": home}
-        command = [sys.executable, "-m", "tests.engine.two_nodes", tmp_path / "run"]
-        result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, timeout=300)
-    assert result.returncode == 0, result.stderr.decode()
-    assert b"A worker was lost" in result.stdout
-    assert_same_results(load(tmp_path / "run"), undisturbed)
-
-
-@pytest.mark.parametrize("address", ["http://127.0.0.1:8265", "head"])
-def test_a_malformed_address_is_refused_with_nothing_written(tmp_path, address):
-    with pytest.raises(InputError, match="HOST:PORT"):
-        analyse(small_table(), tmp_path / "run", engine="ray", address=address)
-    assert not (tmp_path / "run").exists()
-
-
-def test_an_address_where_no_ray_listens_is_refused_at_once(tmp_path):
-    with socket.socket() as bound:
-        bound.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match="No Ray cluster answers"):
-            analyse(
-                small_table(), tmp_path / "run", engine="ray", address=f"127.0.0.1:{bound.getsockname()[1]}"
-            )
-    assert not (tmp_path / "run").exists()

@@ -3,6 +3,12 @@
 import secrets
 from pathlib import Path
 
+# Some of these guards rest on Ray's internals. They have been checked in the source of each of these series,
+# and no other is ever started. docs/operations.md says what to check in a new one.
+CHECKED_SERIES = frozenset(f"2.{minor}" for minor in range(52, 62))
+# The releases on which the private calls in head.py and embedded_ray.py have been run.
+TRIED_RELEASES = frozenset({"2.61.0"})
+
 # Ray reads these on import.
 SETTINGS = {
     # Otherwise Ray finds its address by a socket to a public DNS server, and listens on the network.
@@ -18,6 +24,9 @@ SETTINGS = {
 # Without a count, Ray asks a cloud's metadata service about any TPU devices that it finds.
 RESOURCES = {"TPU": 0}
 
+# Python finds the home folder by the second on Windows, and by the first elsewhere.
+HOME_VARIABLES = ("HOME", "USERPROFILE")
+
 
 def private_environment(home: Path) -> dict[str, str]:
     """The variables for a Ray head and its clients, with a fresh token and `home` as their home folder.
@@ -26,4 +35,5 @@ def private_environment(home: Path) -> dict[str, str]:
     folder. No variable stops that, so an empty config goes in `home`, and the user's own stays untouched.
     """
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    return {**SETTINGS, "HOME": str(home), "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    return SETTINGS | token | dict.fromkeys(HOME_VARIABLES, str(home))

@@ -1,7 +1,10 @@
 """A worker that is a Ray actor. Only Ray's public API is used, since the cluster may be anyone's."""
 
+import asyncio
 import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import cache
 from typing import Any
 
 from ewdp_ray import __version__
@@ -40,9 +43,7 @@ class RayWorker(Worker):
     @classmethod
     async def start(cls, environment: Mapping[str, str], on_compiling: Callable[[], None]) -> "RayWorker":
         """Waits for as long as the cluster has no free CPU. A waiting actor is what an autoscaler acts on."""
-        import ray
-
-        worker = cls(ray.remote(num_cpus=1)(ChainActor).remote(), on_compiling)
+        worker = cls(_actor_class().remote(), on_compiling)
         try:
             worker.node = await _outcome(worker._actor.configure.remote(__version__, environment))
         except BaseException:
@@ -64,6 +65,14 @@ class RayWorker(Worker):
         ray.kill(self._actor)
 
 
+@cache
+def _actor_class() -> Any:
+    """Made once, as Ray sends each such class to the cluster."""
+    import ray
+
+    return ray.remote(num_cpus=1)(ChainActor)
+
+
 def _must_compile() -> bool:
     from ewdp_ray.engine.runtime.compilation import missing_packages
 
@@ -73,8 +82,18 @@ def _must_compile() -> bool:
 async def _outcome(reference: Any) -> Any:
     from ray import exceptions
 
+    # Ray's own future is never cancelled: through ray://, its answer would then print a traceback.
+    answer = reference.future()
+    arrived: Future[None] = Future()
+
+    def announce(_answer: object) -> None:
+        if arrived.set_running_or_notify_cancel():
+            arrived.set_result(None)
+
+    answer.add_done_callback(announce)
+    await asyncio.wrap_future(arrived)
     try:
-        return await reference
+        return answer.result()
     except exceptions.RayTaskError as error:
         if isinstance(error.cause, exceptions.RayError):
             raise WorkerLostError(str(error.cause).strip()) from None
