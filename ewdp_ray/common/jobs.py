@@ -15,4 +15,9 @@ def would_vanish(location: str) -> bool:
     if "://" in text or not in_ray_job():
         return False
     path = Path(text).expanduser()
-    return not path.is_absolute() or "runtime_resources" in path.resolve().parts
+    return not path.is_absolute() or is_in_a_jobs_copy(path.resolve().as_posix())
+
+
+def is_in_a_jobs_copy(location: str) -> bool:
+    """Whether a full path or a URI leads into the copy that Ray made for this job, or for any other."""
+    return "runtime_resources" in location.split("/")
