@@ -15,9 +15,9 @@ _BLOCK_ROUNDS = 8
 _MOST_ROUNDS = 10_000
 
 
-def solve_lasso(gram: Floats, target: Floats, active: Flags | None = None) -> Floats:
-    """`gram` is positive definite, `target` is the score less the penalty, and `active` is a first guess."""
-    active = np.zeros(target.shape, bool) if active is None else active.copy()
+def solve_lasso(gram: Floats, target: Floats, guess: Flags | None = None) -> Floats:
+    """`gram` is positive definite, and `target` is the score less the penalty."""
+    active = target > 0 if guess is None else guess.copy()
     slopes = np.zeros(target.shape)
     slack = _TOLERANCE * np.abs(target).max(1, initial=0, keepdims=True)
     open_ = np.arange(len(target))

@@ -11,7 +11,7 @@ from scipy import special
 from ewdp_ray.demand.design import TWINS, design_of
 from ewdp_ray.demand.pairs import Pairs, unexplained, weigh_pairs
 from ewdp_ray.demand.panel import Panel
-from ewdp_ray.demand.projection import drift_basis, ratio, remove, squares
+from ewdp_ray.demand.projection import ratio, squares
 from ewdp_ray.demand.rows import Flags
 from ewdp_ray.model.arrays import Floats, Ints
 
@@ -103,12 +103,10 @@ def _models(panel: Panel, lists: Mapping[str, Collection[str]]) -> Iterator[tupl
 
 def _twins(panel: Panel) -> list[dict[int, Ints]]:
     """For each group, the products whose prices, less their drift, move in step with each one's."""
-    weeks = len(panel.weeks)
-    drift = np.linalg.qr(np.column_stack([np.ones(weeks), drift_basis(weeks)]))[0]
     found = []
-    for log_price, priced in zip(panel.log_price, panel.priced, strict=True):
-        prices = remove(drift, log_price.astype(float)).reshape(-1, len(priced))
-        prices *= ratio(priced.astype(float), np.sqrt(squares(prices)))
+    for detrended, priced in zip(panel.detrended_price, panel.priced, strict=True):
+        prices = detrended.reshape(-1, len(priced))
+        prices = prices * ratio(priced.astype(float), np.sqrt(squares(prices)))
         alike = prices.T @ prices > TWINS
         np.fill_diagonal(alike, False)
         found.append(

@@ -8,7 +8,7 @@ from scipy import special
 from ewdp_ray.demand.borrowing import with_other_stores
 from ewdp_ray.demand.design import LEAST_SHARE, Design
 from ewdp_ray.demand.projection import ratio, squares
-from ewdp_ray.demand.regression import LEAST_FREE_WEEKS, Regression, regress, upper_tail
+from ewdp_ray.demand.regression import CLEAR_OWN, LEAST_FREE_WEEKS, Regression, regress, upper_tail
 from ewdp_ray.demand.rows import Flags
 from ewdp_ray.model.arrays import Floats
 
@@ -16,6 +16,8 @@ from ewdp_ray.model.arrays import Floats
 # moves a little like a missing competitor's would be flagged along with it.
 _JOINS_AT = 2.5
 _MOST_JOINING = 4
+# Most competitors are missing from every store or from none, so that look gets most of the error rate.
+_CONTRAST_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,14 @@ def weigh_pairs(design: Design, listed: Flags) -> Pairs:
     """`listed` is (group, competitor). Their elasticities are fitted again, without any penalty."""
     product = design.product
     own = np.arange(listed.shape[1]) == product
-    terms = (listed & _differs_from_own(design)) | own
+    sizes = squares(design.prices)
+    terms = (listed & _differs_from_own(design, sizes)) | own
     fit = regress(design, terms)
     informative = design.varies(fit.size) & (fit.size > LEAST_SHARE * design.spread)
     compared = informative & ~listed & ~own
     confounded = design.varies(design.spread) & ~informative & ~listed & ~own
     for turn in range(_MOST_JOINING + 1):
-        distinct = informative & (fit.size > 1e-4 * design.spread)
-        slope, variance = with_other_stores(design, fit, distinct)
-        z = np.where(distinct, _as_normal(ratio(slope, np.sqrt(variance)), fit), 0)
+        slope, variance, z = _evidence(design, fit, (compared | own) & design.varies(fit.size))
         waiting = np.where(compared & ~terms, z, 0)
         joins = (waiting.max(1) > _JOINS_AT) & (fit.free_weeks > 2 * LEAST_FREE_WEEKS)
         if turn == 0:
@@ -59,17 +60,17 @@ def weigh_pairs(design: Design, listed: Flags) -> Pairs:
 
     reasons = np.select(
         [
-            ~design.varies(squares(design.prices))[:, product],
+            ~design.varies(sizes)[:, product],
             fit.free_weeks < LEAST_FREE_WEEKS,
-            ~fit.has_clear_own(product),
+            slope[:, product] > -CLEAR_OWN * np.sqrt(variance[:, product]),
             ~compared.any(1) & ~((listed | own | ~design.priced).all(1) & listed.any(1)),
         ],
         ["fixed_price", "long_list", "own_unclear", "no_candidates"],
         "",
     )
-    own_size = -fit.slope[:, product, None]
+    own_size = -slope[:, product, None]
     eta = ratio(slope, own_size)
-    eta_error = ratio(np.sqrt(variance + eta**2 * fit.variance[:, product, None]), own_size)
+    eta_error = ratio(np.sqrt(variance + eta**2 * variance[:, product, None]), own_size)
     least_error = ratio(np.sqrt(first_variance), own_size)
     return Pairs(eta, eta_error, z, least_error, compared, confounded, terms, reasons.tolist())
 
@@ -85,9 +86,27 @@ def unexplained(design: Design, terms: Flags, competitor: int) -> tuple[Floats, 
     return price, units, weights > 0
 
 
-def _differs_from_own(design: Design) -> Flags:
+def _evidence(design: Design, fit: Regression, compared: Flags) -> tuple[Floats, Floats, Floats]:
+    """Slopes, their variances and z. With `--by`, they are those of the better of two looks."""
+    if len(design.groups) == 1:
+        return fit.slope, fit.variance, np.where(compared, _as_normal(fit.t, fit), 0)
+    moved, contrast, may_contrast = with_other_stores(design, fit, compared)
+    first, second = (_as_normal(ratio(each.value, np.sqrt(each.variance)), fit) for each in (moved, contrast))
+    second = np.where(may_contrast, _with_share(second, _CONTRAST_SHARE), -np.inf)
+    first = _with_share(first, 1 - _CONTRAST_SHARE)
+    better = second > first
+    slope, variance = (np.where(better, *pair) for pair in zip(contrast, moved, strict=True))
+    return slope, variance, np.where(compared, np.maximum(first, second), 0)
+
+
+def _with_share(z: Floats, share: float) -> Floats:
+    """Bonferroni's price for a look that gets only a share of the error rate. It fades out towards z = 0."""
+    tail = special.ndtr(-np.abs(z))
+    return np.where(z > 0, -special.ndtri(np.maximum(tail / (share + 2 * tail * (1 - share)), 1e-300)), z)
+
+
+def _differs_from_own(design: Design, sizes: Floats) -> Flags:
     """A listed twin of the product itself is left out, as it would only split the own elasticity in two."""
-    sizes = squares(design.prices)
     shared = (design.prices[:, None, :, design.product] @ design.prices)[:, 0]
     left = sizes - ratio(shared**2, sizes[:, design.product, None])
     return design.varies(left) & (left > LEAST_SHARE * sizes)

@@ -1,11 +1,13 @@
 """A category's rows as a full grid of weeks, with the rules for what is absent from it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ewdp_ray.demand import gaps
+from ewdp_ray.demand.projection import less, level_and_drift
 from ewdp_ray.demand.reasons import LEAST_WEEKS
 from ewdp_ray.demand.rows import Flags, SalesRows, model_id
 from ewdp_ray.errors import InputError
@@ -40,6 +42,11 @@ class Panel:
     sold_weeks: dict[str, int]
     reasons: dict[str, str]
     counts: dict[str, int]
+
+    @cached_property
+    def detrended_price(self) -> NDArray[np.float32]:
+        """`log_price` less each store's level and drift, if all weeks weigh the same."""
+        return less(level_and_drift(np.ones((len(self.weeks), 1))), self.log_price)
 
     def id_of(self, group: int, product: int) -> str:
         return model_id(self.products[product], self.groups[group])

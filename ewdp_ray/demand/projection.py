@@ -1,12 +1,15 @@
 """Least squares on stacks of small problems. Arrays are (..., row, column)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ewdp_ray.model.arrays import Floats
 
 # Ten cosines for two years. Fewer let drifting demand pass for a competitor.
 _WEEKS_FOR_A_COSINE = 11
 _MOST_COSINES = 50
+# A short series needs fewer cosines than the whole period. Directions that it barely has are dropped.
+_LEAST_DRIFT = 1e-3
 
 
 def drift_basis(weeks: int) -> Floats:
@@ -22,14 +25,25 @@ def orthonormal(columns: Floats, least: Floats | float) -> Floats:
     return columns @ (directions * (kept / np.sqrt(np.where(kept, sizes, 1)))[..., None, :])
 
 
-def remove(basis: Floats, columns: Floats) -> Floats:
-    """Take from the columns, in place, what an orthonormal basis explains."""
-    columns -= basis @ (basis.mT @ columns)
-    return columns
+def less(basis: Floats, columns: NDArray) -> NDArray:
+    """The columns less what an orthonormal basis explains, in their own precision."""
+    basis = basis.astype(columns.dtype, copy=False)
+    coefficients = basis.mT @ columns
+    # BLAS is slow at a product whose inner length is 1.
+    explained = basis * coefficients if basis.shape[-1] == 1 else basis @ coefficients
+    return np.subtract(columns, explained, out=explained)
 
 
-def squares(columns: Floats) -> Floats:
-    return np.einsum("...nk,...nk->...k", columns, columns)
+def squares(columns: NDArray) -> Floats:
+    return np.einsum("...nk,...nk->...k", columns, columns).astype(float, copy=False)
+
+
+def level_and_drift(roots: Floats) -> Floats:
+    """An orthonormal basis for a series' level and slow cosines, given the roots of its weeks' weights."""
+    total = squares(roots)
+    level = roots * ratio(np.ones(1), np.sqrt(total))[..., None]
+    waves = less(level, roots * drift_basis(roots.shape[-2]))
+    return np.concatenate([level, orthonormal(waves, _LEAST_DRIFT * total)], axis=-1)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

@@ -8,10 +8,11 @@ is built from each week's influence on the estimate, so it also allows for noisy
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ewdp_ray.demand.design import Design
-from ewdp_ray.demand.projection import ratio, squares
+from ewdp_ray.demand.projection import less, ratio, squares
 from ewdp_ray.demand.rows import Flags
 from ewdp_ray.model.arrays import Floats
 
@@ -19,6 +20,9 @@ from ewdp_ray.model.arrays import Floats
 CLEAR_OWN = 2.0
 LEAST_FREE_WEEKS = 8
 _HIGHEST_LEVERAGE = 0.95
+_COLLINEAR = 1e-8
+# Noise in log units that is smaller than this is taken for rounding, which is no evidence of anything.
+_LEAST_NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +37,9 @@ class Regression:
     slope: Floats
     variance: Floats
     null_variance: Floats
-    influence: Floats
-    apart: Floats
+    influence: NDArray
+    apart: NDArray
+    weekly_size: NDArray
     size: Floats
     residuals: Floats
     free_weeks: Floats
@@ -51,29 +56,33 @@ def regress(design: Design, terms: Flags) -> Regression:
     """`terms` is (group, price), and marks those in the model, the product's own among them."""
     apart, residuals = _fit(design, terms)
     weekly_size = np.einsum("gstk,gstk->gtk", design.by_week(apart), design.by_week(apart))
-    size = weekly_size.sum(1)
-    slope = ratio((design.units[:, None] @ apart)[:, 0], size)
+    size = weekly_size.sum(1, dtype=float)
+    slope = ratio((design.units[:, None].astype(apart.dtype) @ apart)[:, 0], size)
     added = np.where(terms, 0, slope)
     used = terms.sum(1)
     free_weeks = np.maximum(design.free_weeks - used - 1, 1)
     inflation = (design.weeks / free_weeks)[:, None]
 
-    scores = _weekly(design, apart, design.by_week(residuals)) - added[:, None] * weekly_size
-    leverage = np.minimum(ratio(weekly_size, size[:, None]), _HIGHEST_LEVERAGE)
-    influence = ratio(scores / np.sqrt(1 - leverage), size[:, None]) * np.sqrt(inflation)[:, None]
+    per_size = ratio(np.ones(1), np.where(size > 1e-30, size, 0)).astype(apart.dtype)[:, None]
+    influence = weekly_sums(design, apart, design.by_week(residuals))
+    influence -= added[:, None].astype(apart.dtype) * weekly_size
+    influence /= np.sqrt(1 - np.minimum(weekly_size * per_size, _HIGHEST_LEVERAGE))
+    influence *= per_size * np.sqrt(inflation)[:, None]
 
     total, free_rows = squares(residuals[..., None]), (design.free_rows - used)[:, None]
-    noise_before = total / np.maximum(free_rows, 1)
-    noise = np.maximum(total - added**2 * size, 0) / np.maximum(free_rows - ~terms, 1)
+    noise_before = np.maximum(total / np.maximum(free_rows, 1), _LEAST_NOISE**2)
+    noise = np.maximum((total - added**2 * size) / np.maximum(free_rows - ~terms, 1), _LEAST_NOISE**2)
     from_sharing = np.zeros(size.shape)
     if design.roots.shape[1] > 1:
-        across_stores = np.maximum(squares(_weekly(design, apart, design.roots)) - size, 0)
+        across_stores = np.maximum(squares(weekly_sums(design, apart, design.roots)) - size, 0)
         from_sharing = (
             _shared_variance(design, residuals)[:, None] * inflation * ratio(across_stores, size**2)
         )
     variance = np.maximum(ratio(noise, size) + from_sharing, newey_west(influence))
     null_variance = ratio(noise_before, size) + from_sharing
-    return Regression(slope, variance, null_variance, influence, apart, size, residuals, free_weeks)
+    return Regression(
+        slope, variance, null_variance, influence, apart, weekly_size, size, residuals, free_weeks
+    )
 
 
 def newey_west(influence: Floats) -> Floats:
@@ -95,28 +104,31 @@ def upper_tail(t: Floats, free_weeks: Floats) -> Floats:
     return special.stdtr(free_weeks, -t)
 
 
-def _fit(design: Design, terms: Flags) -> tuple[Floats, Floats]:
+def weekly_sums(design: Design, columns: NDArray, factors: Floats) -> NDArray:
+    """Each week's sum, over the stores, of the columns times the factors."""
+    return np.einsum("gstk,gst->gtk", design.by_week(columns), factors.astype(columns.dtype))
+
+
+def _fit(design: Design, terms: Flags) -> tuple[NDArray, Floats]:
     """The columns of X (X'X)^-1 point along each term's own part, so one solve serves terms and others."""
     order = np.argsort(~terms, axis=1, kind="stable")[:, : terms.sum(1).max()]
     group = np.arange(len(terms))[:, None]
     real = terms[group, order]
-    model = design.prices.mT[group, order] * real[..., None]
-    model *= ratio(np.ones(1), np.sqrt(squares(model.mT)))[..., None]
-    dual = np.linalg.pinv(model @ model.mT, rtol=1e-9, hermitian=True) @ model
-    residuals = design.units - (model.mT @ (dual @ design.units[..., None]))[..., 0]
-    explained = dual @ design.prices
-    apart = model.mT @ -explained
-    apart += design.prices
+    model = (design.prices.mT[group, order] * real[..., None]).astype(float).mT
+    lengths = np.sqrt(squares(model))
+    model *= ratio(np.ones(1), lengths)[:, None]
+    sizes, directions = np.linalg.eigh(model.mT @ model)
+    whitening = directions * ratio(np.ones(1), np.sqrt(np.where(sizes > _COLLINEAR, sizes, 0)))[:, None]
+    basis = model @ whitening
+    apart = less(basis, design.prices)
     where, slot = np.nonzero(real)
-    price = order[where, slot]
-    scale = ratio(explained[where, slot, price], (dual[where, slot] ** 2).sum(1))
-    apart[where, :, price] = dual[where, slot] * scale[:, None]
-    return apart, residuals
-
-
-def _weekly(design: Design, columns: Floats, factors: Floats) -> Floats:
-    """Each week's sum, over the stores, of the columns times the factors."""
-    return np.einsum("gstk,gst->gtk", design.by_week(columns), factors)
+    dual = (whitening @ basis.mT)[where, slot]
+    # Terms that cannot be told apart share their joint slope.
+    share = (directions**2 * (sizes > _COLLINEAR)[:, None]).sum(2)[where, slot]
+    apart[where, :, order[where, slot]] = (
+        dual * ratio(share * lengths[where, slot], (dual**2).sum(1))[:, None]
+    )
+    return apart, less(basis, design.units[..., None])[..., 0]
 
 
 def _shared_variance(design: Design, residuals: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""How well, and how fast, elasticities are estimated and missing competitors named."""

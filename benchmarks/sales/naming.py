@@ -1,0 +1,86 @@
+"""Whether the test against the sales names the right competitors, and no more false ones than it says."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from benchmarks.sales.series import Series, etas, lasso_by_product, panel_of, planted
+from ewdp_ray.demand.list_test import check_lists
+from ewdp_ray.demand.panel import Panel
+from ewdp_ray.demand.rows import Flags
+from ewdp_ray.demand.simulate import Market, simulate_sales
+from ewdp_ray.model.arrays import Floats
+
+FDR, EPSILON = 0.1, 0.05
+_HARD = Market(stores=10, chain_wide=0.9, twins=0.25, shocks=0.15, drift=0.3)
+MARKETS = {
+    "Drift, shared shocks, twins and chain-wide prices": _HARD,
+    "The same, with a third of the weeks unsold": replace(_HARD, units=1.3),
+}
+
+
+def leads(panel: Panel, listed: Flags) -> Iterator[tuple[int, int, list[int], dict]]:
+    """The rows of `unlisted`, each with its group, product, and the competitors that it names."""
+    lists = {
+        panel.id_of(group, product): [
+            panel.id_of(group, other) for other in np.flatnonzero(listed[group, product])
+        ]
+        for group, product in np.ndindex(listed.shape[:2])
+    }
+    for row in check_lists(panel, lists, fdr=FDR, epsilon=EPSILON).unlisted:
+        product, _, group = row["product"].partition(" @ ")
+        named = [int(each.partition(" @ ")[0]) for each in (row["competitor"], *row["twins"])]
+        yield int(group or 0), int(product), named, row
+
+
+def deletion(series: Series, rng: np.random.Generator) -> tuple[float, float]:
+    """The AUC of a model's top z for lacking its strongest competitor, and how often that is named first."""
+    stores, products = series.shape
+    fitted = etas(lasso_by_product(series, positive=True)).clip(max=1)
+    elsewhere = (fitted.sum(0) - fitted) / (stores - 1) + np.diag(np.full(products, np.nan))
+    strongest, weakest = np.nanargmax(elsewhere, 2), np.nanargmin(elsewhere, 2)
+    lacks = rng.random(series.shape) < 0.5
+    listed = lasso_by_product(series, np.where(lacks, strongest, weakest), positive=True) != 0
+    score, first = np.zeros(series.shape), np.full(series.shape, -1)
+    for store, product, named, row in leads(series.panel(), listed & ~np.eye(products, dtype=bool)):
+        if row["rank"] == 1:
+            score[store, product], first[store, product] = row["z"], named[0]
+    return roc_auc_score(lacks.ravel(), score.ravel()), (first == strongest)[lacks].mean()
+
+
+def planted_omissions(series: Series, rng: np.random.Generator, *, alike: bool) -> tuple[float, float]:
+    """The shares of flags that are false, and of omissions that are found, when half the lists lack one."""
+    series, eta = planted(series, rng, alike=alike)
+    return _flags_against_truth(series.panel(), eta, rng, 0.5)
+
+
+def simulated(
+    market: Market, rng: np.random.Generator, *, by_store: bool, lacking: float
+) -> tuple[float, float]:
+    """The same in a simulated category of 25 products. With none `lacking`, any flag is a false one."""
+    products = 25
+    eta = (rng.random((products, products)) < 2 / products) * rng.uniform(0.1, 0.5, (products, products))
+    np.fill_diagonal(eta, -1)
+    weekly = simulate_sales(eta * rng.uniform(1.5, 3, (products, 1)), market, rng)
+    panel = panel_of(*weekly, by_store=by_store)
+    if len(panel.products) < products:
+        return simulated(market, rng, by_store=by_store, lacking=lacking)
+    return _flags_against_truth(panel, np.tile(etas(eta), (len(panel.groups), 1, 1)), rng, lacking)
+
+
+def _flags_against_truth(
+    panel: Panel, eta: Floats, rng: np.random.Generator, lacking: float
+) -> tuple[float, float]:
+    listed = eta > 0
+    for model in np.ndindex(eta.shape[:2]):
+        if listed[model].any() and rng.random() < lacking:
+            listed[*model, rng.choice(np.flatnonzero(listed[model]))] = False
+    omitted = (eta > 0) & ~listed
+    right = [
+        omitted[group, product, named].any()
+        for group, product, named, row in leads(panel, listed)
+        if row["missing"]
+    ]
+    return (len(right) - sum(right)) / max(len(right), 1), sum(right) / max(omitted.sum(), 1)
