@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ewdp_ray.common.credentials import redact, without_secrets
-from ewdp_ray.common.jobs import in_ray_job, would_vanish
+from ewdp_ray.common.jobs import in_ray_job
+from ewdp_ray.config.jobs import would_vanish
 from ewdp_ray.config.loading import LATEST
 from ewdp_ray.config.settings import Config
 from ewdp_ray.errors import InputError
