@@ -1,6 +1,7 @@
 """Every table of answers for one category."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,10 +45,12 @@ def summarise(
     """
     rng, sample = np.random.default_rng(seed), Subsample.of(posterior)
     numbers = search(sample.partitions, checked_loss(loss, penalty), rng) + 1
-    if numbering and numbering.highest:
-        earlier = [numbering.clusters.get(product, 0) for product in products]
-        numbers = match_numbers(numbers, earlier, numbering.highest)
     overlap = Overlap.of(sample.partitions, numbers)
+    if numbering and numbering.highest:
+        # Only the names change. In another order the clusters would get other random numbers, and other ties.
+        earlier = [numbering.clusters.get(product, 0) for product in products]
+        matched = match_numbers(numbers, earlier, numbering.highest)
+        overlap = replace(overlap, numbers=matched[[cluster.members[0] for cluster in overlap.clusters]])
     membership = overlap.membership()
     shown = overlap.largest(min(_MOST_CHECKED, int(np.sum(~is_outlier(overlap.sizes)))))
     checks, replicates = check(sample, overlap, shown, rng)
@@ -75,7 +78,19 @@ def summarise(
     category = _category(posterior.vectors, profiles, tables, radius, diagnostics)
     tables["categories"] = stack_tables([{**category, "epsilon": float(epsilon)}])
     tables["warnings"] = _warnings(posterior, profiles, tables, diagnostics)
-    return tables
+    in_order = (np.diff(overlap.numbers) > 0).all()
+    return tables if in_order else {name: _by_number(name, table) for name, table in tables.items()}
+
+
+def _by_number(name: str, table: Columns) -> Columns:
+    """The rows in order of their clusters' numbers, within each product or attribute if they have one."""
+    if name == "products" or "cluster" not in table:
+        return table
+    keys = [table[column] for column in ("other", "cluster") if column in table]
+    if within := {"membership": "product", "attributes": "attribute"}.get(name):
+        keys.append(np.cumsum(table[within] != np.roll(table[within], 1)))
+    order = np.lexsort(keys)
+    return {column: values[order] for column, values in table.items()}
 
 
 def _products(
