@@ -10,6 +10,10 @@ from ewdp_ray.model.prior import Prior
 from ewdp_ray.sampler.chain import REVISION
 from ewdp_ray.sampler.length import Sampling
 from ewdp_ray.store.manifest import FORMAT_VERSION
+from ewdp_ray.store.result import result_key
+
+# These change what is made of the draws, and never the draws. The backtest has a fit of its own.
+OF_SUMMARIES = ("epsilon", "loss", "penalty", "backtest")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,4 +33,14 @@ class FitSettings:
 
     def key(self, data: object) -> str:
         """A digest of these settings, this release and `data`. Equal keys mean equal results."""
-        return hashlib.sha256(json.dumps([self.described(), data], sort_keys=True).encode()).hexdigest()
+        return _digest(self.described(), data)
+
+    def category_key(self, name: str, vectors: str, attributes: dict[str, list[str | None]]) -> str:
+        """The key of a category's result. `vectors` is their digest, and the name seeds the chains."""
+        of_draws = self.described()
+        of_summaries = [of_draws.pop(setting) for setting in OF_SUMMARIES]
+        return result_key(_digest(of_draws, name, vectors), _digest(of_summaries, list(attributes.items())))
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

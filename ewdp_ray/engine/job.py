@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.posterior.differences import Numbering
+from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.store.writer import RunWriter
 from ewdp_ray.tables.catalogue import Category
 
@@ -23,6 +24,7 @@ class Job:
 
     `label` is the name shown in progress, `size` orders the jobs, and `key` is the digest of all that
     the result depends on. `numbering` gives the numbers that earlier runs' clusters have.
+    `stored` reads an earlier result with the same draws. If it gives one, that is only summarised again.
     """
 
     name: str
@@ -34,3 +36,4 @@ class Job:
     settings: FitSettings
     writer: RunWriter
     checkpoint_seconds: float
+    stored: Callable[[], CategoryResult | None] | None = None

@@ -4,7 +4,9 @@ from typing import Literal
 
 from ewdp_ray.common.stages import Stage
 
-Outcome = Literal["converged", "unconverged", "carried over", "restored", "skipped", "failed"]
+Outcome = Literal[
+    "converged", "unconverged", "summarised again", "carried over", "restored", "skipped", "failed"
+]
 
 
 class Progress:

@@ -69,6 +69,38 @@ def summarise_category(
     The rows in `more` are added to the tables of the same names.
     """
     posterior = Posterior.from_chains(_writable(category.vectors), settings.prior, draws)
+    return _result(category, key, settings, posterior, checks, numbering, more)
+
+
+def summarise_again(
+    category: Category,
+    key: str,
+    settings: FitSettings,
+    stored: CategoryResult,
+    numbering: Numbering,
+    more: Mapping[str, Columns],
+) -> CategoryResult:
+    """The same from the draws of an earlier result, and its backtest if one is wanted and `more` has none."""
+    tables = stored.frames(("convergence", "backtest", "warnings"))
+    checks = [ConvergenceCheck(**row) for row in tables["convergence"].drop("category").iter_rows(named=True)]
+    if settings.backtest and "backtest" not in more:
+        kept = {"backtest": tables["backtest"], "warnings": tables["warnings"].filter(kind="backtest")}
+        more = {
+            name: {column.name: column.to_numpy() for column in rows.drop("category")}
+            for name, rows in kept.items()
+        }
+    return _result(category, key, settings, stored.posterior, checks, numbering, more)
+
+
+def _result(
+    category: Category,
+    key: str,
+    settings: FitSettings,
+    posterior: Posterior,
+    checks: Sequence[ConvergenceCheck],
+    numbering: Numbering,
+    more: Mapping[str, Columns],
+) -> CategoryResult:
     tables: dict[str, Columns] = dict(
         summarise(
             posterior,

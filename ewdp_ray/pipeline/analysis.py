@@ -10,8 +10,9 @@ import polars as pl
 
 from ewdp_ray import __version__
 from ewdp_ray.common.warning_kinds import OF_FIT
+from ewdp_ray.common.wording import counted
 from ewdp_ray.config.settings import Config, Variant
-from ewdp_ray.engine.fit_settings import FitSettings
+from ewdp_ray.engine.fit_settings import OF_SUMMARIES, FitSettings
 from ewdp_ray.engine.job import Failure, Job
 from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.pipeline.competitors import Competitors
@@ -25,6 +26,7 @@ from ewdp_ray.store.folder import open_folder
 from ewdp_ray.store.frames import schema_of
 from ewdp_ray.store.manifest import RunInfo
 from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, category_files, report_files
+from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.store.run import Run, add_table
 from ewdp_ray.store.writer import claim
 from ewdp_ray.tables.formats.files import locations_of
@@ -58,11 +60,13 @@ class Analysis:
             penalty=config.penalty,
             backtest=config.backtest,
         )
+        self._keys: dict[str, str] = {}
         self._carried: set[str] = set()
         self._unfitted: dict[str, tuple[str, str]] = {}
         self._jobs: list[Job] = []
         folder = open_folder(f"{config.out}/{variant.name}" if variant.name else str(config.out))
         self.previous = open_previous(config.previous, variant.name, folder, progress)
+        self._differences = self.previous.differences(self._settings) if self.previous else []
         info = self._describe(config, variant)
         wanted = {"backtest": config.backtest, "sensitivity": variant.name}
         wanted |= dict.fromkeys(("changes", "product_changes"), self.previous is not None)
@@ -100,12 +104,19 @@ class Analysis:
                 self._jobs.append(self._job(name, label, entries))
             else:
                 self._progress.finished(label, outcome)
+        self._explain_jobs()
         return self._jobs
+
+    @property
+    def source_of_pages(self) -> Run | None:
+        """The previous run, if a category with the same draws and rows has the same page there."""
+        return self.previous.run if self.previous and not self._differences else None
 
     def finish(self, failures: Mapping[Job, Failure], entries: RunInfo) -> Run:
         """Write the tables, and `entries` in run.json. `failures` may hold other analyses' jobs too."""
         failed = [(job.name, *failures[job]) for job in self._jobs if job in failures]
         self._unfitted |= {name: ("failed", cause) for name, cause, _ in failed}
+        self._carried -= self._unfitted.keys()
         summary = self._catalogue.summary
         outcomes = [
             (*self._unfitted.get(name, ("done", None)), name in self._carried) for name in summary["category"]
@@ -121,32 +132,58 @@ class Analysis:
         return run
 
     def _take_over(self, name: str) -> Outcome | None:
-        """Why the category needs no sampling, if that is so."""
+        """Why the category needs no job, if that is so."""
         if name in self._unfitted:
             return "skipped"
-        if stored := self._writer.holds(name, self._key(name)):
+        key = self._keys[name] = self._settings.category_key(
+            name, self._catalogue.vectors_digest_of(name), self._catalogue.category(name).attributes
+        )
+        # Also for a category that is restored, so that `carried_over` is that of an undisturbed run.
+        earlier = self._earlier_draws(name)
+        if self._writer.holds(name, key):
             self._writer.on_result(name)
-        if self.previous and (result := self.previous.result(name, self._key(name))):
-            if not stored:
-                self._writer.save_result(name, result)
-            self._carried.add(name)
+            return "carried over" if earlier and earlier.key == key else "restored"
+        if earlier and earlier.key == key:
+            self._writer.save_result(name, earlier)
             return "carried over"
-        return "restored" if stored else None
+        return None
 
-    def _key(self, name: str) -> str:
-        return self._settings.key(self._catalogue.digest_of(name))
+    def _earlier_draws(self, name: str) -> CategoryResult | None:
+        """A job reads them again at its turn, as they take much memory. By then they may have gone."""
+        can_agree = set(self._differences) <= set(OF_SUMMARIES)
+        result = self.previous.draws(name, self._keys[name]) if self.previous and can_agree else None
+        if result is None:
+            self._carried.discard(name)
+        else:
+            self._carried.add(name)
+        return result
+
+    def _explain_jobs(self) -> None:
+        """Say what becomes of the previous run's draws, where that is not plain from the data."""
+        if self.previous is None or not self._jobs:
+            return
+        path = self.previous.run.path
+        if of_draws := [name for name in self._differences if name not in OF_SUMMARIES]:
+            self._progress.note(f"The draws in {path} are not used (what differs: {', '.join(of_draws)}).")
+        elif again := sum(job.stored is not None for job in self._jobs):
+            refits = self._settings.backtest and "backtest" in self._differences
+            self._progress.note(
+                f"Summarising {counted(again, 'category')} again from the draws in {path}."
+                + " The backtest samples fits of its own." * refits
+            )
 
     def _job(self, name: str, label: str, entries: int) -> Job:
         return Job(
             name=name,
             label=label,
             size=entries,
-            key=self._key(name),
+            key=self._keys[name],
             category=partial(self._catalogue.category, name),
             numbering=partial(self.previous.numbering, name) if self.previous else Numbering,
             settings=self._settings,
             writer=self._writer,
             checkpoint_seconds=self._checkpoint_seconds,
+            stored=partial(self._earlier_draws, name) if name in self._carried else None,
         )
 
     def _excluded(self) -> pl.DataFrame:

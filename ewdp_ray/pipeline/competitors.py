@@ -1,10 +1,12 @@
 """What a category's results gain from the names in the table and from the sales. No draw depends on it."""
 
+from itertools import chain
+
 import polars as pl
 
 from ewdp_ray.demand.reasons import MISSING, NOT_TESTED
 from ewdp_ray.pipeline.inputs import Inputs
-from ewdp_ray.store.frames import Tables, schema_of
+from ewdp_ray.store.frames import Tables
 
 
 class MissingShares:
@@ -44,22 +46,28 @@ class Competitors:
         if self._catalogue.names_competitors:
             listed = self._catalogue.listed(category)
             tables["listed"] = _named(category, listed)
-            tables["products"] = products.with_columns(_clout(products["product"], listed))
+            tables["products"] = products.hstack([_clout(products["product"], listed)])
         if attributes := self._catalogue.category(category).attributes:
-            wide = pl.DataFrame({f"_{name}": values for name, values in attributes.items()}).cast(pl.String)
-            long = wide.with_columns(products["product"]).unpivot(index="product", variable_name="attribute")
-            long = long.with_columns(pl.col("attribute").str.slice(1))
-            tables["product_attributes"] = _named(category, long).cast(schema_of("product_attributes"))
+            tables["product_attributes"] = _named(category, _long(products["product"], attributes))
         return self.missing_shares.add_to(category, tables)
 
 
 def _named(category: str, rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.insert_column(0, pl.Series("category", [category]).new_from_index(0, rows.height))
+    return pl.DataFrame([pl.Series("category", [category]).new_from_index(0, rows.height), *rows])
+
+
+def _long(products: pl.Series, attributes: dict[str, list[str | None]]) -> pl.DataFrame:
+    columns = {
+        "product": products.to_list() * len(attributes),
+        "attribute": [name for name in attributes for _ in range(len(products))],
+        "value": list(chain.from_iterable(attributes.values())),
+    }
+    return pl.DataFrame([pl.Series(name, values, pl.String) for name, values in columns.items()])
 
 
 def _clout(products: pl.Series, listed: pl.DataFrame) -> pl.Series:
     """Summed in the order of the rows, so that every run gives the same last digits."""
-    totals = dict.fromkeys(products, 0.0)
+    totals = dict.fromkeys(products.to_list(), 0.0)
     for competitor, eta in zip(listed["competitor"].to_list(), listed["eta"].to_list(), strict=True):
         if competitor in totals:
             totals[competitor] += eta

@@ -56,7 +56,7 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
             if config.report or config.csv:
                 progress.stage(Stage.report)
                 with clock.timing(Stage.report):
-                    _report(runs, earlier, config, engine)
+                    _report(runs, [analysis.source_of_pages for analysis in analyses], config, engine)
         engine.close()
 
         for run in runs:

@@ -1,15 +1,16 @@
-"""What a reanalysis takes from an earlier run: unchanged categories, and the numbers of the clusters."""
+"""What a reanalysis takes from an earlier run: unchanged categories' draws, and the clusters' numbers."""
 
 from functools import cached_property
 
 import polars as pl
 
+from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.errors import InputError
 from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.store.folder import Folder, open_folder
 from ewdp_ray.store.manifest import MANIFEST
-from ewdp_ray.store.result import CategoryResult, stored_result
+from ewdp_ray.store.result import CategoryResult, stored_draws
 from ewdp_ray.store.run import Run, folder_of, is_finished, load
 
 
@@ -21,9 +22,14 @@ class Previous:
         self._products = run.products["category", "product", "cluster"]
         self.highest: dict[str, int] = dict(highest_numbers(run).iter_rows())
 
-    def result(self, category: str, key: str) -> CategoryResult | None:
-        """The category's result, if it is intact and came from the same data and settings."""
-        return stored_result(folder_of(self.run), category, key) if category in self._done else None
+    def draws(self, category: str, key: str) -> CategoryResult | None:
+        """The category's result, if it is intact and its draws are those of `key`."""
+        return stored_draws(folder_of(self.run), category, key) if category in self._done else None
+
+    def differences(self, settings: FitSettings) -> list[str]:
+        """The names of the settings in which it differs. "release" stands for the version and its sampler."""
+        identity = self.run.info["identity"]
+        return [name for name, value in settings.described().items() if identity.get(name) != value]
 
     def numbering(self, category: str) -> Numbering:
         rows = self._clusters.get((category,))

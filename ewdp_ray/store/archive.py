@@ -1,6 +1,7 @@
 """The container of draws and checkpoints: a NumPy .npz that also holds a JSON record and Arrow streams.
 
 Zip's directory is at the end and each member has a checksum, so truncation and damage are noticed.
+Zip's comment holds a checksum of the whole file too, which can be checked without decompressing anything.
 """
 
 import io
@@ -15,6 +16,7 @@ import numpy as np
 import polars as pl
 
 _RECORD = "record.json"
+_SEAL_BYTES = len("crc32 01234567")
 
 
 class DamagedError(ValueError):
@@ -38,7 +40,14 @@ def pack(
             archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
+        archive.comment = bytes(_SEAL_BYTES)
+    with buffer.getbuffer() as whole:
+        whole[-_SEAL_BYTES:] = _seal(whole)
     return buffer.getvalue()
+
+
+def _seal(content: memoryview) -> bytes:
+    return b"crc32 %08x" % zlib.crc32(content[:-_SEAL_BYTES])
 
 
 class Archive:
@@ -58,8 +67,14 @@ class Archive:
         """All the tables, or those of these names."""
         return {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows", names)}
 
+    def has_frame(self, name: str) -> bool:
+        with self._open() as archive:
+            return f"{name}.arrows" in archive.namelist()
+
     def verify(self) -> None:
-        """Check every member against its checksum."""
+        """Check the whole file's checksum. If it has none, or that is wrong, the members' own decide."""
+        if self.content[-_SEAL_BYTES:] == _seal(memoryview(self.content)):
+            return
         with self._open() as archive:
             if archive.testzip() is not None:
                 raise DamagedError("a checksum is wrong")

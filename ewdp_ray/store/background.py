@@ -14,7 +14,7 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iter
     return in_threads(function, items, _AHEAD)
 
 
-async def off_loop(write: Callable[[], None]) -> None:
-    """Let the event loop feed the workers meanwhile. If cancelled, this still waits for the write to end."""
+async def off_loop(call: Callable[[], Result]) -> Result:
+    """Let the event loop feed the workers meanwhile. If cancelled, this still waits for the call to end."""
     with ThreadPoolExecutor(1) as thread:
-        await asyncio.wrap_future(thread.submit(write))
+        return await asyncio.wrap_future(thread.submit(call))

@@ -22,13 +22,17 @@ class CategoryResult(Archive):
 
     @classmethod
     def build(cls, name: str, key: str, posterior: "Posterior", tables: Mapping[str, "Columns"]) -> Self:
-        """`key` is the digest of all that the result depends on."""
+        """`key` is a `result_key`."""
         frames = {table: frame_of(table, name, columns) for table, columns in tables.items()}
         return cls(pack({"category": name, "key": key}, posterior.to_arrays(), frames))
 
     @property
     def name(self) -> str:
         return self.record()["category"]
+
+    @cached_property
+    def key(self) -> str:
+        return self.record()["key"]
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -44,13 +48,22 @@ class CategoryResult(Archive):
         return type(self), (self.content,)
 
 
+def result_key(draws: str, summaries: str) -> str:
+    """From the digest of all that a result's draws depend on, and that of all else that its tables do."""
+    return f"{draws}/{summaries}"
+
+
 def stored_result(folder: Folder, category: str, key: str) -> CategoryResult | None:
     """The category's result, if its file is there, is intact and has this `key`."""
+    result = stored_draws(folder, category, key)
+    return result if result and result.key == key else None
+
+
+def stored_draws(folder: Folder, category: str, key: str) -> CategoryResult | None:
+    """The same, if only its draws are those of `key`. Its tables may come from other settings."""
     try:
         result = CategoryResult(folder.read(result_file(category)))
-        if result.record()["key"] != key:
-            return None
         result.verify()
+        return result if result.key.partition("/")[0] == key.partition("/")[0] else None
     except (FileNotFoundError, DamagedError):
         return None
-    return result

@@ -113,8 +113,8 @@ class RunWriter:
         with scratch_folder() as scratch:
             assembly = Assembly(names, roster, tables, scratch)
             done = roster.filter(status="done")["category"]
-            for category, rows in zip(done, map_ahead(self._tables_of, done), strict=True):
-                assembly.add(complete(category, rows))
+            for rows in map_ahead(lambda category: complete(category, self._tables_of(category)), done):
+                assembly.add(rows)
             self._inventory.record(f"{name}.parquet" for name in assembly.names)
             for name in assembly.names:
                 self.folder.write(f"{name}.parquet", assembly.parquet(name))
@@ -193,9 +193,10 @@ def _earlier_manifest(folder: Folder, info: RunInfo, overwrite: bool) -> RunInfo
         stored = earlier.get("identity", {})
         differing = ", ".join(name for name, value in info["identity"].items() if stored.get(name) != value)
         detail = f" (what differs: {differing})" if differing else ""
+        building = " (and this one as --previous, to reuse its draws)" * (earlier.get("status") == "finished")
         raise InputError(
             f"{folder.location} holds a different analysis{detail}. "
-            "Choose another --out, or pass --overwrite to replace it."
+            f"Choose another --out{building}, or pass --overwrite to replace it."
         )
     return earlier
 

@@ -33,10 +33,12 @@ def test_only_the_changed_category_is_sampled(tmp_path, earlier):
         assert_same_draws(run.posterior(name), afresh.posterior(name))
 
 
-@pytest.mark.parametrize("setting", [{"seed": 1}, {"prior": "retail"}, {"epsilon": 0.1}, {"draws": 30}])
-def test_nothing_is_carried_over_under_other_settings(tmp_path, earlier, setting):
-    run = analyse(TABLE.filter(category=NAMES[0]), tmp_path, previous=earlier.path, **setting)
+@pytest.mark.parametrize("setting", [{"seed": 1}, {"prior": "retail"}, {"max_sweeps": 100}, {"draws": 30}])
+def test_nothing_is_carried_over_under_other_sampling(tmp_path, earlier, setting):
+    progress = Recorder()
+    run = analyse(TABLE.filter(category=NAMES[0]), tmp_path, progress, previous=earlier.path, **setting)
     assert not run.categories["carried_over"].item()
+    assert progress.said(f"not used (what differs: {next(iter(setting))})")
 
 
 def test_a_damaged_result_is_sampled_again(tmp_path, earlier):

@@ -9,7 +9,7 @@ from traceback import format_exception
 
 from ewdp_ray.common.credentials import redact
 from ewdp_ray.engine.job import Failure, Job
-from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.engine.scheduling.category_fits import CategoryFits
 from ewdp_ray.engine.scheduling.pool import Pool
 from ewdp_ray.engine.scheduling.single_call import in_one_call
@@ -54,7 +54,7 @@ async def _lane(
         priority, job = queue.popleft()
         pool.expect(len(queue))
         try:
-            converged = await _analyse(job, pool, priority, queue, progress)
+            outcome = await _analyse(job, pool, priority, queue, progress)
         except (StorageError, EngineError):
             raise
         except Exception as error:
@@ -63,17 +63,19 @@ async def _lane(
             progress.warning(f"{job.label!r} failed: {failures[job].cause}")
             progress.finished(job.label, "failed")
         else:
-            progress.finished(job.label, "converged" if converged else "unconverged")
+            progress.finished(job.label, outcome)
         await asyncio.sleep(0)
 
 
-async def _analyse(job: Job, pool: Pool, priority: int, queue: Sized, progress: Progress) -> bool:
-    """Gives whether the category converged. Its chains are saved if anything stops it."""
-    fits = CategoryFits(job, progress)
+async def _analyse(job: Job, pool: Pool, priority: int, queue: Sized, progress: Progress) -> Outcome:
+    """The category's chains are saved if anything stops it."""
+    stored = await off_loop(job.stored) if job.stored else None
+    fits = CategoryFits(job, progress, stored)
     try:
         fits.show_progress()
         # The last few are shared out by chain, so that all workers end together.
-        result = await in_one_call(fits, pool, priority) if len(queue) > pool.size + 1 else None
+        whole = stored is None and len(queue) > pool.size + 1
+        result = await in_one_call(fits, pool, priority) if whole else None
         if result is None:
             result = await fits.result(pool, priority, lambda: len(queue) > 0)
         await off_loop(partial(job.writer.save_result, job.name, result))
@@ -81,4 +83,4 @@ async def _analyse(job: Job, pool: Pool, priority: int, queue: Sized, progress: 
         for fitting in fits.fittings:
             fitting.save_if_possible()
         raise
-    return fits.converged
+    return fits.outcome
