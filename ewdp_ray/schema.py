@@ -179,7 +179,7 @@ TABLES = {
             REAL,
             "The estimate's mean length of list; the same with prices shifted in time",
         ),
-        ("noise", FLAG, "`placebo` is at least half of `listed`: the estimate is mostly noise"),
+        ("noise", FLAG, "`placebo` is half of `listed` or more, or competitors do not help to predict"),
         ("penalty", REAL, "The evidence that a competitor needed to be listed, in standard errors"),
         ("stores_added", FLAG, "Each store sold too little to model, so their sales were added up"),
         ("missing_weeks", WHOLE, "Weeks within the period in which the category has no row"),

@@ -29,7 +29,7 @@ def check(
     if vectors:
         if catalogue is None:
             raise InputError("--vectors prints a table's vectors. Make a table first, with ewdp estimate.")
-        print_vectors(catalogue)
+        print_vectors(catalogue, everything)
         return
     if catalogue is not None:
         show_catalogue(catalogue, everything)

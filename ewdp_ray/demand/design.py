@@ -27,6 +27,7 @@ class Design:
 
     `roots` is (group, store, week), the square root of each weight. `spread` is each price's sum of squares
     before the controls were taken out. `free_rows` and `free_weeks` are the degrees of freedom left.
+    `drift`, by store and week, and `controls`, by row, are orthonormal bases of what was taken out.
     The time goes into passes over `prices`, so they are in single precision, like the sales themselves.
     """
 
@@ -35,6 +36,8 @@ class Design:
     roots: Floats
     units: Floats
     prices: NDArray
+    drift: Floats
+    controls: Floats
     spread: Floats
     rows: Floats
     weeks: Floats
@@ -87,6 +90,8 @@ def design_of(panel: Panel, product: int, groups: Ints, shift: int = 0) -> Desig
         roots=roots[..., 0],
         units=less(basis, detrended(values[..., None]))[..., 0],
         prices=less(basis, prices),
+        drift=drift,
+        controls=basis,
         spread=squares(prices),
         rows=rows,
         weeks=weeks,

@@ -8,16 +8,25 @@ from scipy import special
 from ewdp_ray.demand.borrowing import with_other_stores
 from ewdp_ray.demand.design import LEAST_SHARE, Design
 from ewdp_ray.demand.projection import ratio, squares
-from ewdp_ray.demand.regression import CLEAR_OWN, LEAST_FREE_WEEKS, Regression, regress, upper_tail
+from ewdp_ray.demand.regression import (
+    CLEAR_OWN,
+    LARGEST_OWN,
+    LEAST_FREE_WEEKS,
+    Regression,
+    regress,
+    upper_tail,
+)
 from ewdp_ray.demand.rows import Flags
 from ewdp_ray.model.arrays import Floats
 
-# A price with this much evidence joins the model before the rest are judged. Otherwise every price that
-# moves a little like a missing competitor's would be flagged along with it.
-_JOINS_AT = 2.5
+# A price that stands out joins the model before the rest are judged. Otherwise every price that moves a
+# little like a missing competitor's would be flagged along with it. This share of models gain one by chance.
+_JOINS_BY_CHANCE = 0.06
 _MOST_JOINING = 4
+# A strength with a larger standard error could be significant only by being absurd, so it is not tested.
+_LARGEST_ERROR = 0.5
 # Most competitors are missing from every store or from none, so that look gets most of the error rate.
-_CONTRAST_SHARE = 0.15
+_CONTRAST_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +54,15 @@ def weigh_pairs(design: Design, listed: Flags) -> Pairs:
     terms = (listed & _differs_from_own(design, sizes)) | own
     fit = regress(design, terms)
     informative = design.varies(fit.size) & (fit.size > LEAST_SHARE * design.spread)
-    compared = informative & ~listed & ~own
+    own_moves = (design.varies(sizes) & fit.moves_often)[:, product]
+    can_show = fit.moves_often & (fit.null_variance <= (_LARGEST_ERROR * fit.slope[:, product, None]) ** 2)
+    compared = informative & can_show & ~listed & ~own
     confounded = design.varies(design.spread) & ~informative & ~listed & ~own
+    joins_at = -special.ndtri(_JOINS_BY_CHANCE / np.maximum(compared.sum(1), 1))
     for turn in range(_MOST_JOINING + 1):
         slope, variance, z = _evidence(design, fit, (compared | own) & design.varies(fit.size))
         waiting = np.where(compared & ~terms, z, 0)
-        joins = (waiting.max(1) > _JOINS_AT) & (fit.free_weeks > 2 * LEAST_FREE_WEEKS)
+        joins = (waiting.max(1) > joins_at) & (fit.free_weeks > 2 * LEAST_FREE_WEEKS)
         if turn == 0:
             first_variance = variance
         if turn == _MOST_JOINING or not joins.any():
@@ -60,12 +72,13 @@ def weigh_pairs(design: Design, listed: Flags) -> Pairs:
 
     reasons = np.select(
         [
-            ~design.varies(sizes)[:, product],
+            ~own_moves,
             fit.free_weeks < LEAST_FREE_WEEKS,
             slope[:, product] > -CLEAR_OWN * np.sqrt(variance[:, product]),
+            slope[:, product] < -LARGEST_OWN,
             ~compared.any(1) & ~((listed | own | ~design.priced).all(1) & listed.any(1)),
         ],
-        ["fixed_price", "long_list", "own_unclear", "no_candidates"],
+        ["fixed_price", "long_list", "own_unclear", "own_too_large", "no_candidates"],
         "",
     )
     own_size = -slope[:, product, None]

@@ -9,6 +9,7 @@ MEANINGS = {
     "too_sparse": "it went unsold, and so unpriced, in most weeks",
     "fixed_price": "its price hardly changes, or only together with the controls",
     "own_unclear": "its sales do not clearly fall when its own price rises, so no strength can be worked out",
+    "own_too_large": "its own elasticity comes out too large to believe",
     "long_list": "it has too few weeks for the number of terms in its model",
     "no_candidates": "no other product's price changes enough, and apart from the prices in its model",
     "not_in_sales": "the sales do not have its id",

@@ -2,7 +2,7 @@
 
 The week is the unit of evidence, since stores share their prices and their shocks. An estimate's variance
 is the larger of two. The plain one allows for a shock that all stores share in a week. The Newey-West one
-is built from each week's influence on the estimate, so it also allows for noisy and persistent weeks.
+is built from the change that dropping each week makes, so it also allows for noisy and persistent weeks.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,11 @@ from ewdp_ray.model.arrays import Floats
 
 # The own elasticity must lie this many standard errors below zero, as every strength is divided by it.
 CLEAR_OWN = 2.0
+# No real demand is this steep. Such a figure comes from a price that is worked out from a few odd receipts.
+LARGEST_OWN = 15.0
 LEAST_FREE_WEEKS = 8
+# A price's changes must be spread over this many weeks. Fewer cannot be told from an odd week's sales.
+_FEWEST_MOVES = 2.5
 _HIGHEST_LEVERAGE = 0.95
 _COLLINEAR = 1e-8
 # Noise in log units that is smaller than this is taken for rounding, which is no evidence of anything.
@@ -39,7 +43,7 @@ class Regression:
     null_variance: Floats
     influence: NDArray
     apart: NDArray
-    weekly_size: NDArray
+    moves_often: Flags
     size: Floats
     residuals: Floats
     free_weeks: Floats
@@ -47,9 +51,6 @@ class Regression:
     @property
     def t(self) -> Floats:
         return ratio(self.slope, np.sqrt(self.variance))
-
-    def has_clear_own(self, product: int) -> Flags:
-        return (self.t[:, product] <= -CLEAR_OWN) & (self.free_weeks >= LEAST_FREE_WEEKS)
 
 
 def regress(design: Design, terms: Flags) -> Regression:
@@ -64,9 +65,11 @@ def regress(design: Design, terms: Flags) -> Regression:
     inflation = (design.weeks / free_weeks)[:, None]
 
     per_size = ratio(np.ones(1), np.where(size > 1e-30, size, 0)).astype(apart.dtype)[:, None]
-    influence = weekly_sums(design, apart, design.by_week(residuals))
+    influence = _weekly(design, apart, design.by_week(residuals))
     influence -= added[:, None].astype(apart.dtype) * weekly_size
-    influence /= np.sqrt(1 - np.minimum(weekly_size * per_size, _HIGHEST_LEVERAGE))
+    leverage = weekly_size * per_size
+    moves_often = squares(leverage) * _FEWEST_MOVES <= 1
+    influence /= 1 - np.minimum(leverage, _HIGHEST_LEVERAGE)
     influence *= per_size * np.sqrt(inflation)[:, None]
 
     total, free_rows = squares(residuals[..., None]), (design.free_rows - used)[:, None]
@@ -74,14 +77,14 @@ def regress(design: Design, terms: Flags) -> Regression:
     noise = np.maximum((total - added**2 * size) / np.maximum(free_rows - ~terms, 1), _LEAST_NOISE**2)
     from_sharing = np.zeros(size.shape)
     if design.roots.shape[1] > 1:
-        across_stores = np.maximum(squares(weekly_sums(design, apart, design.roots)) - size, 0)
+        across_stores = np.maximum(squares(_weekly(design, apart, design.roots)) - size, 0)
         from_sharing = (
             _shared_variance(design, residuals)[:, None] * inflation * ratio(across_stores, size**2)
         )
     variance = np.maximum(ratio(noise, size) + from_sharing, newey_west(influence))
     null_variance = ratio(noise_before, size) + from_sharing
     return Regression(
-        slope, variance, null_variance, influence, apart, weekly_size, size, residuals, free_weeks
+        slope, variance, null_variance, influence, apart, moves_often, size, residuals, free_weeks
     )
 
 
@@ -104,7 +107,7 @@ def upper_tail(t: Floats, free_weeks: Floats) -> Floats:
     return special.stdtr(free_weeks, -t)
 
 
-def weekly_sums(design: Design, columns: NDArray, factors: Floats) -> NDArray:
+def _weekly(design: Design, columns: NDArray, factors: Floats) -> NDArray:
     """Each week's sum, over the stores, of the columns times the factors."""
     return np.einsum("gstk,gst->gtk", design.by_week(columns), factors.astype(columns.dtype))
 

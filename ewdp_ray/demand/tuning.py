@@ -1,4 +1,4 @@
-"""How hard to shrink, chosen once for a category by how well its models predict weeks that they have not seen.
+"""How hard to shrink, chosen once for a category by how well its models predict unseen weeks.
 
 Each setting is in standard errors or in strengths, so it means the same for every product, and hundreds of
 models can choose it together. A model on its own has too few weeks to choose well.

@@ -27,7 +27,7 @@ def _noise(summary: pl.DataFrame) -> Iterator[tuple[str, str]]:
         )
         yield (
             category,
-            f"The estimate is mostly noise. {found if listed else 'No competitor stands out from chance.'} "
+            f"The estimate is mostly noise. {found} "
             "Do not act on its lists or clusters. More weeks, or more sales in each, are needed.",
         )
 

@@ -31,7 +31,7 @@ _TIER_OF = {brand: tier for tier, brands in enumerate(_BRANDS.values()) for bran
 _CANDIDATES = 10
 # Kinds of product as (alpha, beta, lam, w): a few weak rivals, one close rival, and many middling ones.
 _KINDS = np.array([(0.6, 1.2, 16.0, 0.25), (4.0, 5.0, 2.6, 0.04), (0.6, 1.6, 7.0, 0.75)])
-_LEFT_OUT_SHARE, _LEAST_LEFT_OUT = 0.1, 0.1
+_LEFT_OUT_SHARE, _LEAST_LEFT_OUT = 0.2, 0.15
 _MOST_PRODUCTS, _MOST_CELLS = 2000, 30_000_000
 _FIRST_MONDAY = np.datetime64(date(2024, 1, 1))
 
@@ -132,6 +132,8 @@ class SimulatedSales:
         np.fill_diagonal(nearness, -np.inf)
         own = -np.round(rng.lognormal(0.75, 0.2, size), 3)
         lacks = (rng.random(size) < _LEFT_OUT_SHARE) & (eta[:, 0] >= _LEAST_LEFT_OUT)
+        # Most keep another competitor, so that they are still clustered.
+        lacks &= (vectors.lengths > 1) | (rng.random(size) < 0.2)
         candidates = np.argsort(-nearness, axis=1)[:, :count]
         return _Aisle(
             products.with_columns(true_cluster=kind + 1), own, candidates, eta * -own[:, None], lacks
