@@ -4,8 +4,6 @@ import polars as pl
 
 from ewdp_ray.store.run import Run
 
-# With --by, an id is the product's own, then this, then its store's.
-_AT = " @ "
 # A stronger competitor would move a product's sales more than its own price does.
 PLAUSIBLE = 1.0
 IMPLAUSIBLE = "A strength above 1 is rarely real: look for a few odd weeks, or a shared promotion."
@@ -32,8 +30,8 @@ def false_share(run: Run) -> float:
 
 
 def without_store(column: str) -> pl.Expr:
-    """Ids of a run with --by, less the store."""
-    return pl.col(column).str.replace(f"(?s)^(.*){_AT}.*$", "${1}")
+    """Ids of a run with --by, less the store. A user's own table may space the @ in any way."""
+    return pl.col(column).str.replace(r"\s*@[^@]*$", "")
 
 
 def distinct_pairs(found: pl.DataFrame, by_store: bool) -> pl.DataFrame:

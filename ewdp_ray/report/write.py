@@ -1,6 +1,7 @@
 """Writing a finished run's pages, pictures, workbook and CSV files into its folder."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 from markupsafe import Markup
@@ -31,17 +32,20 @@ def write_report(run: Run, mapper: Mapper = map, previous: Run | None = None) ->
     folder, files = folder_of(run), _files_by_category(run)
     Inventory(folder).reserve([REPORT, WORKBOOK, *(path for paths in files.values() for path in paths)])
     embedding = len(files) <= _MOST_EMBEDDED
-    copied = _copy_unchanged(previous, run) if previous and not embedding else set()
 
     def store(drawn: CategoryPage) -> tuple[str, Markup]:
         for name, content in drawn.files.items():
             folder.write(name, content)
         return drawn.name, drawn.section if embedding else Markup()
 
-    inputs = _page_inputs(run, [name for name in files if name not in copied])
-    sections = dict(map_ahead(store, mapper(draw_category, inputs)))
+    # The workbook is made while this thread waits for storage and for the workers.
+    with ThreadPoolExecutor(1) as thread:
+        workbook = thread.submit(_store_workbook, run)
+        copied = _copy_unchanged(previous, run) if previous and not embedding else set()
+        inputs = _page_inputs(run, [name for name in files if name not in copied])
+        sections = dict(map_ahead(store, mapper(draw_category, inputs)))
+        workbook.result()
     embedding = embedding and sum(len(each.encode()) for each in sections.values()) <= _MOST_EMBEDDED_BYTES
-    _store_workbook(run)
     folder.write(REPORT, overview(run, files, sections if embedding else None).encode())
 
 

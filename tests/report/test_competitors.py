@@ -161,3 +161,16 @@ def test_what_does_not_fit_is_owned_up_to_and_the_worklist_s_cards_are_kept(copy
     assert "cards for the 3 products that head the worklists, of 13" in page.inner_text("main")
     look_up(page, "tea 0")
     assert bars(page, "missing competitors")[0][0] == "Tea 6"
+
+
+def test_a_page_is_drawn_again_if_only_its_competitors_names_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr(write, "_MOST_EMBEDDED", 1)
+    frame = pl.concat(table_of(name, ring(list("abcdef"))) for name in ("Rum", "Tea"))
+    quick_run(frame, tmp_path / "first", **QUICK)
+    for path in tmp_path.glob("first/report/*.html"):
+        path.write_text("earlier")
+    is_renamed = (pl.col("category") == "Tea") & (pl.col("product") == "a") & (pl.col("competitor") == "b")
+    renamed = frame.with_columns(competitor=pl.when(is_renamed).then(pl.lit("e")).otherwise("competitor"))
+    quick_run(renamed, tmp_path / "second", previous=tmp_path / "first", **QUICK)
+    pages = sorted(tmp_path.glob("second/report/*.html"))
+    assert [path.read_bytes() == b"earlier" for path in pages] == [True, False]

@@ -13,7 +13,7 @@ from ewdp_ray.report import write
 from ewdp_ray.report.pages.listing import amount
 from tests.cli.support import ewdp, products, quick_run, table
 from tests.conftest import DATA
-from tests.report.support import bars, column, listing, look_up
+from tests.report.support import bars, column, listing, look_up, ring, table_of
 
 
 def test_it_opens_with_the_answers(run, visit):
@@ -177,3 +177,14 @@ def test_extreme_categories_are_drawn(visit, tmp_path, vectors, options):
         page = visit(each.path)
         assert page.locator("figure:visible").count() >= 5
         assert ("Against the other priors" in page.inner_text("body")) == ("prior" in options)
+
+
+def test_the_share_that_cannot_be_told_from_zero_is_given_for_the_run_and_each_category(visit, tmp_path):
+    frame = pl.concat(table_of(name, ring(list("abcdef"))) for name in ("Rum", "Tea"))
+    vague = (pl.col("category") == "Tea") & (pl.col("product") != "a")
+    frame = frame.with_columns(std_error=pl.when(vague).then(1.0).otherwise(0.01))
+    page = visit(quick_run(frame, tmp_path, draws=20, thin=1, warmup=10, report=True).path)
+    assert "42% of the listed entries (10 of 24) cannot be told from zero" in page.inner_text("#doubts")
+    rum, tea = page.locator(".category .cautions").all_text_contents()
+    assert ("(0 of 12)" in rum, "(10 of 12)" in tea) == (True, True)
+    assert ("mostly noise" in rum, "mostly noise" in tea) == (False, True)

@@ -6,7 +6,7 @@ from ewdp_ray.report.worklist import distinct_pairs, missing_competitors
 
 UNLISTED = pl.DataFrame(
     [
-        ("Tea", "a @ 1", "b @ 1", 4.0, True),
+        ("Tea", "a @1", "b@1", 4.0, True),
         ("Tea", "a @ 1", "c @ 1", 9.0, False),
         ("Tea", "a @ 2", "b @ 2", 6.0, True),
         ("Tea", "a @ home @ 2", "b @ 2", 3.0, True),

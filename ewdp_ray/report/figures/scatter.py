@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.report.figures.axis import Axis
@@ -15,6 +16,7 @@ from ewdp_ray.report.figures.plot import Plot, shortened, width_of
 _CROWD, _CELLS = 4000, 170
 _ALL_LABELLED = 16
 _HALF_LINE = 7
+_PADDING = np.array([-3, -3, 3, 3])
 # Where a label may go, in pixels from its dot, on either side.
 _STEPS = ((8, 0), (7, 10), (18, 20), (34, 0), (26, 36), (56, 16), (40, 56))
 _OFFSETS = np.array([(a * across, b * down) for across, down in _STEPS for a in (1, -1) for b in (-1, 1)])
@@ -90,15 +92,20 @@ def _place(
     x, y = (dot + _OFFSETS).T
     left = np.where(_OFFSETS[:, 0] > 0, x, x - width)
     boxes = np.column_stack([left, y - _HALF_LINE, left + width, y + _HALF_LINE])
-    low, high = boxes[:, None, :2], boxes[:, None, 2:]
     inside = (boxes[:, :2] >= 0).all(axis=1) & (boxes[:, 2:] <= size).all(axis=1)
-    free = inside & ~np.any(((low < taken[:, 2:]) & (high > taken[:, :2])).all(axis=2), axis=1)
-    ties = (dot + _OFFSETS[:, None] * _ALONG)[:, :, None]
-    crossed = ((ties > taken[:, :2]) & (ties < taken[:, 2:])).all(axis=3).any(axis=(1, 2))
+    free = inside & ~_overlaps(boxes, taken).any(axis=1)
+    ties = (dot + _OFFSETS[:, None] * _ALONG).reshape(-1, 2)
+    crossed = _overlaps(np.hstack([ties, ties]), taken).reshape(len(_OFFSETS), -1).any(axis=1)
     free &= ~crossed | (np.hypot(*_OFFSETS.T) < 15)
     if not free.any():
         return None
     near = dots[np.abs(dots[:, 1] - dot[1]) < 70]
-    hidden = ((low - 3 < near) & (near < high + 3)).all(axis=2).sum(axis=1)
+    hidden = _overlaps(boxes + _PADDING, np.hstack([near, near])).sum(axis=1)
     best = np.argmin(np.where(free, hidden + np.hypot(*_OFFSETS.T) / 40, np.inf))
     return _OFFSETS[best], boxes[best]
+
+
+def _overlaps(boxes: Floats, others: Floats) -> NDArray[np.bool_]:
+    """Shaped (box, other). Each is (left, top, right, bottom)."""
+    (left, top, right, bottom), other = boxes.T[:, :, None], others.T
+    return (left < other[2]) & (right > other[0]) & (top < other[3]) & (bottom > other[1])

@@ -22,7 +22,7 @@ from ewdp_ray.store.names import KEY_PICTURES, REPORT, file_stem, report_files
 from ewdp_ray.store.result import CategoryResult
 
 # A card holds every product, so a category's own lists can be short.
-_MOST_PRODUCTS = 500
+_MOST_PRODUCTS = 200
 _PRODUCT = PageColumn("Product", "product", card_link, "name")
 
 
