@@ -16,6 +16,7 @@ SHAPES = ["long", "matrix", "transposed"]
 REAL_PRODUCTS = [
     "Promo Pack", "Store Brand Cola", "Holiday Blend", "Constant Comment", "Easter Egg", "Best Price Cola",
     "Real Food Inc", "Sunny Day", "Time Out", "BIC", "R2-D2 Cereal", "Market Pantry", "Feature Film", "7",
+    "Model S",
 ]  # fmt: skip
 
 
@@ -201,3 +202,13 @@ def test_diversion_ratios_are_never_read_as_sizes(whole):
     inelastic = table / (2 * whole)
     assert "--signs" not in assert_refused(inelastic, "diversion")
     assert "diversion" in warned(read(inelastic, signs="magnitude"))["signs"]
+
+
+def test_a_table_whose_competitors_are_all_products_is_taken_as_it_is():
+    ids = ["_cons", "log_price_Fizz", "Fizz", "promo", "Note: new", "se", "ln_price"]
+    table = pl.DataFrame({"product": ids[:3]}).join(pl.DataFrame({"competitor": ids}), how="cross")
+    table = table.filter(pl.col("product") != pl.col("competitor"))
+    table = table.with_columns(own_elasticity=-2.0, cross_elasticity=0.5)
+    catalogue = read(pl.concat([table, pl.DataFrame({"product": ids[3:]})], how="diagonal"))
+    assert set(catalogue.listed("all")["competitor"]) == set(ids)
+    assert set(excluded(catalogue)) == set(ids[3:])

@@ -59,8 +59,11 @@ def open_delimited(file: File, options: ReadOptions) -> RawTable:
     header, last, above = found = read_header(rows, position)
     if _has_row_names(header, rows[last + 1 :], lines[ends[last] :], separator):
         header.insert(0, "")
-    is_ragged = len(header) < 2 or any(len(row) != len(header) for row in rows[last + 1 :] if row)
-    is_printed = _is_lined_up(lines, separator, len(header)) and (is_ragged or position > 0)
+    is_printed = _is_lined_up(lines, separator, len(header))
+    if is_printed and _is_rectangle(header, rows[last + 1 :]):
+        # Cutting at spaces works. The lines above the header matter only if they are lined up with it.
+        start = aligned_rows(lines, file.name) if position else None
+        is_printed = start is not None and len(start[0][1]) == len(header)
     if is_printed and (aligned := aligned_rows(_all_lines(file, encoding.name), file.name)):
         return _printed(file, aligned, facts | {"format": "printed table"}, notes)
     limits.enforce(len(header), limits.COLUMNS, "columns", file.name, "Use a long layout.")
@@ -75,6 +78,11 @@ def _is_lined_up(lines: list[str], separator: str, width: int) -> bool:
     filled = [line for line in lines if line.strip()]
     is_spaced = separator == " " or width < 2 or 2 * sum(separator in line for line in filled) < len(filled)
     return is_spaced and any("  " in line for line in filled) and not any("\t" in line for line in filled)
+
+
+def _is_rectangle(header: list[str], rows: list[list[str]]) -> bool:
+    has_numbers = any(looks_estimate(text) for row in rows for text in row[:50])
+    return has_numbers and len(header) > 1 and all(len(row) == len(header) for row in rows if row)
 
 
 def _all_lines(file: File, encoding: str) -> list[str]:

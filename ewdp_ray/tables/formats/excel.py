@@ -2,8 +2,10 @@
 
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
@@ -20,6 +22,8 @@ from ewdp_ray.tables.read_options import ReadOptions
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 # A formula whose result is the empty text has the type "str", and is a real blank.
 _NO_RESULT = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+# What Python raises for a damaged archive. A flipped bit can also claim a password, or unknown compression.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, RuntimeError, UnicodeDecodeError)
 _PAIR_ROLES = {"competitor", "eta", "cross_elasticity", "elasticity"}
 
 
@@ -35,7 +39,7 @@ def open_workbook(file: File, options: ReadOptions, *, of_products: bool) -> Raw
         else:
             sheet = _named_sheet(book.sheet_names, options.sheet, file.name)
         cells = _cells(book, sheet, file)
-    except (fastexcel.FastExcelError, zipfile.BadZipFile):
+    except (fastexcel.FastExcelError, *_DAMAGE):
         raise InputError(
             f"{file.name} is not a workbook that can be opened. If it is a zip archive, unpack it; "
             "if it is damaged or has a password, save it again without one."

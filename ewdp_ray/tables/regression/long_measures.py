@@ -68,7 +68,7 @@ class LongMeasures:
 
     def _without_footnotes(self, batch: pl.DataFrame, competitor: str) -> pl.DataFrame:
         first = batch[self._keys[0]]
-        if first.dtype != pl.String or not _is_blank(batch[competitor].tail(5)).any():
+        if not self._table.header_row or not _is_blank(batch[competitor].tail(5)).any():
             return batch
         is_note = first.str.contains(FOOTNOTE).fill_null(False) & _is_blank(batch[self._value])
         self._judge.in_brackets = self._judge.in_brackets or measure_in_brackets(

@@ -56,7 +56,7 @@ _CONTROL = _set(
     "season seasonal seasonality winter summer autumn trend time period date day week wk month quarter qtr "
     "year yr sin cos fourier temp temperature weather rain rainfall precipitation covid lockdown "
     "store stores storeid shop outlet chain retailer region state city zone market marketids channel "
-    "segment cluster group band tier wave panel model id key code fold "
+    "segment cluster group band tier wave panel id key code fold "
     "lag lagged dummy dummies control controls fe fixed trend stockout oos distribution acv traffic footfall "
     "cpi inflation gdp unemployment population age educ education hhsize demographics budget spend "
     "all revenue cost costs margin weight outside outsidegood residual se "
@@ -121,7 +121,7 @@ def kind_of(name: str, *, among_identifiers: bool = False) -> Kind | None:
         return None if "Inc" in name.rstrip(".").split()[1:] else Kind.INCOME
     if _FORMULA.fullmatch(name):
         return Kind.FORMULA
-    if re.fullmatch("[Qq][1-4]", name):
+    if re.fullmatch("[Qq][1-4]|[Mm]odel(?:_?id)?", name):
         return Kind.CONTROL
     telling = [word for word in telling if not word.isdecimal()]
     controls = [_is_control(word) for word in telling]
