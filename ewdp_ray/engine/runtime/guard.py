@@ -7,7 +7,9 @@ from pathlib import Path
 # and no other is ever started. docs/operations.md says what to check in a new one.
 CHECKED_SERIES = frozenset(f"2.{minor}" for minor in range(52, 62))
 # The releases on which the private calls in head.py and embedded_ray.py have been run.
-TRIED_RELEASES = frozenset({"2.61.0"})
+TRIED_RELEASES = frozenset(
+    {"2.52.0", "2.53.0", "2.54.1", "2.55.1", "2.56.1", "2.57.1", "2.58.2", "2.59.0", "2.60.1", "2.61.0"}
+)
 
 # Ray reads these on import.
 SETTINGS = {

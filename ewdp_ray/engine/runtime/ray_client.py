@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -48,7 +49,10 @@ def _initialise(address: str) -> None:
 
     for attempts_left in reversed(range(_ATTEMPTS)):
         try:
-            ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+            with warnings.catch_warnings():
+                # Older releases advise every caller about GPUs.
+                warnings.filterwarnings("ignore", "Tip: In future versions of Ray")
+                ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
             return
         except ConnectionError as error:
             if not attempts_left or _PASSING_FAILURE not in str(error):
