@@ -7,7 +7,7 @@ from ewdp_ray.common.stages import Stage
 from ewdp_ray.config.settings import Config
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.session import Engine
-from ewdp_ray.pipeline.dated_folders import resolve
+from ewdp_ray.pipeline.dated_folders import lasting_artifacts, resolve
 from ewdp_ray.pipeline.stopwatch import Stopwatch
 from ewdp_ray.tracking.tracker import Tracker
 
@@ -21,10 +21,12 @@ def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list[
     Nothing is written until the table and every folder have been accepted.
     """
     clock = Stopwatch()
-    config = resolve(config)
+    config, artifacts = resolve(config), lasting_artifacts(config)
     with ExitStack() as resources:
         tracker = resources.enter_context(
-            Tracker(config.tracking_uri, config.experiment, progress, enabled=config.tracking)
+            Tracker(
+                config.tracking_uri, config.experiment, progress, enabled=config.tracking, artifacts=artifacts
+            )
         )
         engine = resources.enter_context(
             Engine(

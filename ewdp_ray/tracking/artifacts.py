@@ -11,6 +11,7 @@ from mlflow import MlflowClient
 from mlflow.entities import RunInfo
 from mlflow.utils.file_utils import local_file_uri_to_path
 
+from ewdp_ray.common.jobs import is_in_a_jobs_copy
 from ewdp_ray.tracking.tracked_run import Files
 
 # A store that is down takes seconds to refuse each of what may be thousands of files.
@@ -57,6 +58,10 @@ class ArtifactUploader:
         return arrived
 
     def _upload_file(self, run: RunInfo, name: str, content: bytes) -> None:
+        if is_in_a_jobs_copy(run.artifact_uri):
+            raise LookupError(
+                "the experiment keeps them in a Ray job's temporary folder; use a new --experiment"
+            )
         if run.artifact_uri.startswith("file:"):
             # The client would read the whole run back and copy the file twice, which takes far longer.
             _write_whole(Path(local_file_uri_to_path(run.artifact_uri), name), content)

@@ -9,8 +9,9 @@ from mlflow import MlflowClient, set_tracking_uri
 from mlflow.entities import Experiment
 from mlflow.exceptions import MlflowException
 
+from ewdp_ray.common.jobs import in_ray_job
 from ewdp_ray.store.names import file_stem
-from ewdp_ray.tracking.destination import DATABASE, SQLITE, Destination
+from ewdp_ray.tracking.destination import ARTIFACTS, DATABASE, SQLITE, Destination
 from ewdp_ray.tracking.schema import check_schema
 
 # MLflow's own limits wait four minutes for a server that is down. The user's settings win over ours.
@@ -71,13 +72,26 @@ def _install(empty: Path, database: Path) -> None:
 
 
 def _create_experiment(client: MlflowClient, destination: Destination) -> Experiment:
-    # MLflow would put an embedded store's artifacts under whichever folder is current.
-    beside = destination.database and destination.database.parent / "mlruns" / file_stem(
-        destination.experiment
-    )
     try:
-        client.create_experiment(destination.experiment, beside and beside.as_uri(), _SHOW_RUNS)
+        client.create_experiment(destination.experiment, _artifact_location(destination), _SHOW_RUNS)
     except MlflowException as error:
         if error.error_code != "RESOURCE_ALREADY_EXISTS":
             raise
     return client.get_experiment_by_name(destination.experiment)
+
+
+def _artifact_location(destination: Destination) -> str | None:
+    """A server chooses for itself. With only a database, MLflow would use whichever folder is current."""
+    name = file_stem(destination.experiment)
+    if destination.database is not None:
+        return (destination.database.parent / ARTIFACTS / name).as_uri()
+    if not destination.uri.startswith(_DATABASES):
+        return None
+    if destination.artifacts is not None:
+        return f"{destination.artifacts}/{name}"
+    if in_ray_job():
+        raise LookupError(
+            f"a new experiment would keep its artifacts in this Ray job's temporary folder; create "
+            f"{destination.experiment!r} first, with a lasting artifact location"
+        )
+    return None

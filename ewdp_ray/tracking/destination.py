@@ -21,20 +21,24 @@ class SchemaError(Exception):
 
 
 class Destination(NamedTuple):
-    """`uri` may hold credentials; `shown` does not."""
+    """`uri` may hold credentials; `shown` does not.
+
+    `artifacts` is the URI of a folder for a new experiment's artifacts, in place of the current one.
+    """
 
     uri: str
     experiment: str
+    artifacts: str | None = None
 
     @classmethod
-    def of(cls, uri: str | None, experiment: str | None) -> Self:
+    def of(cls, uri: str | None, experiment: str | None, artifacts: str | None = None) -> Self:
         """Fill in the defaults. A database's path becomes absolute, and may be given without its scheme."""
         uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or DATABASE
         if "://" not in uri and uri.endswith((".db", ".sqlite")):
             uri = SQLITE + uri
         if uri.startswith(SQLITE):
             uri = SQLITE + str(Path(uri.removeprefix(SQLITE)).expanduser().absolute())
-        return cls(uri, experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "ewdp")
+        return cls(uri, experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "ewdp", artifacts)
 
     @property
     def shown(self) -> str:

@@ -54,9 +54,15 @@ class Tracker:
     """
 
     def __init__(
-        self, uri: str | None, experiment: str | None, progress: Progress, *, enabled: bool = True
+        self,
+        uri: str | None,
+        experiment: str | None,
+        progress: Progress,
+        *,
+        enabled: bool = True,
+        artifacts: str | None = None,
     ) -> None:
-        self.destination = Destination.of(uri, experiment)
+        self.destination = Destination.of(uri, experiment, artifacts)
         self._progress = progress
         self._enabled = enabled
         self.incomplete: list[str] = []

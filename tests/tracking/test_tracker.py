@@ -148,4 +148,4 @@ def test_a_server_that_never_answers_is_given_up(store, monkeypatch):
 def test_a_given_store_wins_over_the_environment(monkeypatch, tmp_path):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "http://localhost:1")
     assert Destination.of(None, None).uri == "http://localhost:1"
-    assert Destination.of(str(tmp_path / "a.db"), "mine") == (f"sqlite:///{tmp_path}/a.db", "mine")
+    assert Destination.of(str(tmp_path / "a.db"), "mine")[:2] == (f"sqlite:///{tmp_path}/a.db", "mine")
