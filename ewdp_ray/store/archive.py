@@ -72,8 +72,10 @@ class Archive:
             return f"{name}.arrows" in archive.namelist()
 
     def verify(self) -> None:
-        """Check the whole file's checksum. If it has none, or that is wrong, the members' own decide."""
-        if self.content[-_SEAL_BYTES:] == _seal(memoryview(self.content)):
+        """Check the whole file's checksum. If it has none, check each member's own."""
+        if (seal := self.content[-_SEAL_BYTES:]).startswith(b"crc32 "):
+            if seal != _seal(memoryview(self.content)):
+                raise DamagedError("the checksum is wrong")
             return
         with self._open() as archive:
             if archive.testzip() is not None:

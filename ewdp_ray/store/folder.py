@@ -2,10 +2,11 @@
 
 import errno
 import os
+import re
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ Location = str | os.PathLike[str]
 
 PARTIAL = ".ewdp-partial"
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_ON_WINDOWS = os.name == "nt"
 
 
 class StorageError(OSError):
@@ -25,7 +27,9 @@ class StorageError(OSError):
 
 def open_folder(location: Location) -> "Folder":
     """The folder at a path or URI. It need not exist, and nothing is created."""
-    text = os.fspath(location).removeprefix("file://")
+    # On Windows, file:///C:/runs is C:/runs.
+    prefix = r"^file://(/(?=[A-Za-z]:))?" if _ON_WINDOWS else "^file://"
+    text = re.sub(prefix, "", os.fspath(location))
     return RemoteFolder(text) if "://" in text else LocalFolder(text)
 
 
@@ -35,7 +39,8 @@ def scratch_folder() -> Iterator[Path]:
     parent = LocalFolder(tempfile.gettempdir())
     with (
         parent.explaining("write", "ewdp-scratch-*"),
-        tempfile.TemporaryDirectory(prefix="ewdp-scratch-") as name,
+        # Windows cannot delete a file that polars still has mapped.
+        tempfile.TemporaryDirectory(prefix="ewdp-scratch-", ignore_cleanup_errors=True) as name,
     ):
         yield Path(name)
 
@@ -49,6 +54,7 @@ class Folder(ABC):
     location: str
     check_lock: Callable[[], None] | None = None
     _on_write: Callable[[str], None] | None = None
+    _if_denied = ""
 
     def __getstate__(self) -> dict[str, Any]:
         """A lock stays with its process, and so does a watcher."""
@@ -100,9 +106,13 @@ class Folder(ABC):
         subfolders = {name.rpartition("/")[0] for name in wanted}
         return wanted & {f"{inner}/{name}".lstrip("/") for inner in subfolders for name in self.names(inner)}
 
+    def is_among(self, name: str, locations: Collection[str]) -> bool:
+        """Whether the file is at one of these locations, which have the form of `location_of`."""
+        return self.location_of(name) in locations
+
     @abstractmethod
     def location_of(self, name: str) -> str:
-        """A file's location in the form of `tables.files.locations_of`."""
+        """A file's location in the form of `tables.formats.files.locations_of`."""
 
     def _before_change(self) -> None:
         if self.check_lock is not None:
@@ -124,6 +134,8 @@ class Folder(ABC):
             advice = "Free some space" if full else "Check the location and your access to it"
             if verb == "remove" and isinstance(error, PermissionError):
                 advice = "Get permission to delete there (on S3, s3:DeleteObject)"
+            if verb in ("write", "remove") and isinstance(error, PermissionError):
+                advice = self._if_denied or advice
             kept = " Finished categories are kept." if verb == "write" else ""
             # The original error may quote credentials, so it is not chained.
             raise StorageError(
@@ -153,6 +165,16 @@ class LocalFolder(Folder):
     def __init__(self, path: str) -> None:
         self.path = Path(path).expanduser().resolve()
         self.location = str(self.path)
+        if _ON_WINDOWS:
+            self._if_denied = "Close it in any program that has it open, such as Excel, or get access to it"
+
+    def is_among(self, name: str, locations: Collection[str]) -> bool:
+        """A disk that ignores case has several spellings for one file."""
+        location = self.location_of(name)
+        if location in locations:
+            return True
+        alike = (Path(other) for other in locations if other.casefold() == location.casefold())
+        return Path(location).exists() and any(other.exists() and other.samefile(location) for other in alike)
 
     def location_of(self, name: str) -> str:
         return os.path.realpath(self.path / name)

@@ -47,7 +47,7 @@ class Inventory:
         """Delete and forget the recorded ones among the names. Files at the `spare` locations stay."""
         ours = self.names.intersection(names)
         for name in sorted(self._folder.existing(ours)):
-            if self._folder.location_of(name) not in spare:
+            if not self._folder.is_among(name, spare):
                 self._folder.remove(name)
         for subfolder in {name.rpartition("/")[0] for name in ours} - {""}:
             self._folder.remove_if_empty(subfolder)

@@ -205,7 +205,7 @@ def _check_clashes(
     folder: Folder, planned: Collection[str], inputs: Collection[str], *, has_run: bool, overwrite: bool
 ) -> None:
     for name in sorted(folder.existing([*planned, MANIFEST])):
-        if folder.location_of(name) in inputs:
+        if folder.is_among(name, inputs):
             raise InputError(
                 f"{folder.location}/{name} is an input, and the run would replace it. Choose another --out."
             )

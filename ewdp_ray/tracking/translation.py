@@ -4,6 +4,7 @@ Parents, children and siblings share the names of their params and metrics, so t
 """
 
 import io
+import os
 import time
 from dataclasses import fields, replace
 from datetime import datetime
@@ -81,7 +82,7 @@ def opening_record(info: RunInfo, path: str, *, has_sales: bool) -> TrackedRun:
         metrics=[],
         tags=as_texts(tags),
         files={},
-        dataset=(as_name(source.rstrip("/").rpartition("/")[2]), info["input_digest"], source),
+        dataset=(as_name(_steps(source)[-1]), info["input_digest"], source),
     )
 
 
@@ -207,7 +208,12 @@ def _key(info: RunInfo) -> str:
 
 def _name(info: RunInfo, path: str) -> str:
     """The folder's name, and for one of several variants also that of the folder above."""
-    return as_name("/".join(path.split("/")[-2 if info["variant"] else -1 :]))
+    return as_name("/".join(_steps(path)[-2 if info["variant"] else -1 :]))
+
+
+def _steps(location: str) -> list[str]:
+    """The names along a path or URI."""
+    return location.replace(os.sep, "/").rstrip("/").split("/")
 
 
 def _marked(name: str, totals: dict[str, Any]) -> str:

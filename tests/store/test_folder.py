@@ -100,3 +100,20 @@ def test_file_stems_are_plain_and_distinct():
 )
 def test_credentials_are_masked_and_nothing_else(text, shown):
     assert redact(text) == shown
+
+
+def test_a_file_is_known_under_another_case_only_if_it_is_the_same(tmp_path):
+    folder = open_folder(tmp_path)
+    for name in ("a.csv", "b.csv"):
+        folder.write(name, b"")
+    # A link is what a disk that ignores case amounts to.
+    (tmp_path / "A.csv").hardlink_to(tmp_path / "a.csv")
+    (tmp_path / "B.csv").touch()
+    inputs = {folder.location_of(name) for name in ("A.csv", "B.csv", "C.csv")}
+    assert [folder.is_among(f"{letter}.csv", inputs) for letter in "aBbc"] == [True, True, False, False]
+
+
+def test_on_windows_a_file_that_is_open_is_named_as_the_likely_cause(tmp_path, monkeypatch):
+    monkeypatch.setattr("ewdp_ray.store.folder._ON_WINDOWS", True)
+    with pytest.raises(StorageError, match="Close it"), open_folder(tmp_path).explaining("write", "a.xlsx"):
+        raise PermissionError(13, "Access is denied")

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -205,3 +206,11 @@ def test_a_parent_that_is_deleted_meanwhile_is_logged_afresh(store, tmp_path):
         store.client.delete_run(run.info.run_id)
     logger.write(record, 1)
     assert statuses(store) == [("", "FINISHED"), ("Tiny", "FINISHED")]
+
+
+def test_a_file_that_failed_meanwhile_is_sent_at_the_end(store, tmp_path):
+    run = analyse(TABLE.filter(category="Tiny"), tmp_path / "run")
+    logger, record = store.logger(store.live), record_of(run)
+    logger.write_part(replace(record, files=dict.fromkeys(record.files, (tmp_path / "gone").read_bytes)), 1)
+    assert logger.write(record, 1)[1:] == (True, [])
+    assert_logged_as_afterwards(store, run)
