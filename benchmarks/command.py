@@ -51,9 +51,9 @@ def measure(table: Path, out: Path, *flags: object, watch_seconds: float = 1.0) 
                 status = driver.wait(watch_seconds)
                 break
             except psutil.TimeoutExpired:
-                readings.append(own := _memory(driver))
+                readings.append(own := memory_of(driver))
                 with suppress(psutil.Error):
-                    whole_peak = max(whole_peak, own + sum(map(_memory, driver.children(recursive=True))))
+                    whole_peak = max(whole_peak, own + sum(map(memory_of, driver.children(recursive=True))))
     wall = time.monotonic() - start
     if status != 0:
         raise SystemExit(f"ewdp run {table} exited with status {status}.")
@@ -63,7 +63,7 @@ def measure(table: Path, out: Path, *flags: object, watch_seconds: float = 1.0) 
     return Measured(info, seconds, max(readings, default=0), whole_peak, statistics.median(readings or [0]))
 
 
-def _memory(process: psutil.Process) -> int:
+def memory_of(process: psutil.Process) -> int:
     try:
         memory = process.memory_full_info()
     except psutil.Error:

@@ -17,7 +17,7 @@ FDR, EPSILON = 0.1, 0.05
 _HARD = Market(stores=10, chain_wide=0.9, twins=0.25, shocks=0.15, drift=0.3)
 MARKETS = {
     "Drift, shared shocks, twins and chain-wide prices": _HARD,
-    "The same, with a third of the weeks unsold": replace(_HARD, units=1.3),
+    "The same, with many weeks unsold": replace(_HARD, units=2.0),
 }
 
 
@@ -35,16 +35,20 @@ def leads(panel: Panel, listed: Flags) -> Iterator[tuple[int, int, list[int], di
         yield int(group or 0), int(product), named, row
 
 
-def deletion(series: Series, rng: np.random.Generator) -> tuple[float, float]:
-    """The AUC of a model's top z for lacking its strongest competitor, and how often that is named first."""
+def ranked_elsewhere(series: Series) -> Floats:
+    """(store, product, competitor): the mean eta in the other stores, by a non-negative LassoCV."""
     stores, products = series.shape
     fitted = etas(lasso_by_product(series, positive=True)).clip(max=1)
-    elsewhere = (fitted.sum(0) - fitted) / (stores - 1) + np.diag(np.full(products, np.nan))
+    return (fitted.sum(0) - fitted) / (stores - 1) + np.diag(np.full(products, np.nan))
+
+
+def deletion(series: Series, elsewhere: Floats, rng: np.random.Generator) -> tuple[float, float]:
+    """The AUC of a model's top z for lacking its strongest competitor, and how often that is named first."""
     strongest, weakest = np.nanargmax(elsewhere, 2), np.nanargmin(elsewhere, 2)
     lacks = rng.random(series.shape) < 0.5
     listed = lasso_by_product(series, np.where(lacks, strongest, weakest), positive=True) != 0
     score, first = np.zeros(series.shape), np.full(series.shape, -1)
-    for store, product, named, row in leads(series.panel(), listed & ~np.eye(products, dtype=bool)):
+    for store, product, named, row in leads(series.panel(), listed & ~np.eye(series.shape[1], dtype=bool)):
         if row["rank"] == 1:
             score[store, product], first[store, product] = row["z"], named[0]
     return roc_auc_score(lacks.ravel(), score.ravel()), (first == strongest)[lacks].mean()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
@@ -17,6 +18,8 @@ from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.sales.options import SalesOptions
 from ewdp_ray.tables.sales.reader import read_sales
 
+_ALL = slice(None)
+
 
 @dataclass(frozen=True)
 class Series:
@@ -27,7 +30,7 @@ class Series:
     controls: Floats
 
     @classmethod
-    def read(cls, path: Path) -> "Series":
+    def read(cls, path: Path | pl.DataFrame) -> "Series":
         """The first category."""
         sales = read_sales(path, SalesOptions(by="store"))
         panel = build_panel(sales.rows(sales.categories[:1]))
@@ -39,7 +42,7 @@ class Series:
         """Stores and products."""
         return len(self.log_units), self.log_units.shape[2]
 
-    def part(self, stores: slice = slice(None), weeks: slice = slice(None)) -> "Series":
+    def part(self, stores: slice = _ALL, weeks: slice = _ALL) -> "Series":
         return Series(*(each[stores, weeks] for each in (self.log_units, self.log_price, self.controls)))
 
     def panel(self, *, by_store: bool = True) -> Panel:

@@ -88,7 +88,7 @@ class Screen:
         return np.take_along_axis(pull[self.good], candidates, 1)
 
     def folds(self) -> list[Fold]:
-        """One for each block of weeks, the same in every store. Nothing in its training has seen the block."""
+        """One for each block of weeks, the same in every store. Its training has not seen the block."""
         design, fit = self._design, self._fit
         counted = (design.roots > 0).any((0, 1))
         block = (counted.cumsum() - counted) * FOLDS // counted.sum()

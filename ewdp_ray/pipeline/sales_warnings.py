@@ -25,6 +25,8 @@ def _noise(summary: pl.DataFrame) -> Iterator[tuple[str, str]]:
         found = (
             f"A product lists {listed:.2f} competitors, and {placebo:.2f} if the prices are shifted in time."
         )
+        if 2 * placebo < listed or not listed:
+            found = "Competitors' prices do not help to predict weeks that were held out."
         yield (
             category,
             f"The estimate is mostly noise. {found} "
