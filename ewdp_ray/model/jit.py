@@ -15,11 +15,12 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, codegen, compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -107,7 +108,8 @@ def compiled_sources(package: str) -> dict[Path, bytes]:
 
 
 def _from_compiled_code(function: Function, **options: object) -> Function:
-    return cast(Function, numba.extending.register_jitable(**(_OPTIONS | options))(function))
+    register = numba.extending.register_jitable(pipeline_class=_LinkOnlyCompiler, **(_OPTIONS | options))
+    return cast(Function, register(function))
 
 
 def _cached(function: Function, **options: bool) -> Function:
@@ -115,6 +117,38 @@ def _cached(function: Function, **options: bool) -> Function:
     if not numba.config.DISABLE_JIT and function.__module__.startswith("ewdp_ray."):
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+class _LinkOnlyLibrary(codegen.JITCodeLibrary):
+    """A helper's LLVM code, left unoptimised until it is linked into a `jit` function.
+
+    numba optimises each function together with all that it calls, and makes machine code of the lot. For
+    helpers that code is never run, and one that lies five calls deep would be compiled five times.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, _name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """There is no machine code in which to note the helper's Python globals, which it never uses."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _LinkOnlyCompiler(compiler.Compiler):
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
 
 
 class _Locator(caching._CacheLocator):

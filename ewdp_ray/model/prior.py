@@ -61,7 +61,7 @@ PRESETS = {"vague": Prior(), "retail": Prior(alpha=(7, 0.7), beta=(0.5, 1), lam=
 
 
 def as_prior(prior: str | Prior) -> Prior:
-    """ConvergenceCheck up a preset by name; pass a `Prior` through."""
+    """Look up a preset by name; pass a `Prior` through."""
     if isinstance(prior, Prior):
         return prior
     if not isinstance(prior, str) or prior not in PRESETS:

@@ -30,6 +30,13 @@ class Diagnostics(NamedTuple):
         return self.rhat <= MOST_RHAT and self.ess >= LEAST_ESS
 
     @property
+    def shortfall(self) -> float:
+        """How many times their length the chains seem to need: ESS grows with it, and R-hat - 1 falls."""
+        if math.isnan(self.rhat) or not self.ess > 0:
+            return math.inf
+        return max(LEAST_ESS / self.ess, (self.rhat - 1.0) / (MOST_RHAT - 1.0))
+
+    @property
     def complaint(self) -> str:
         """What to tell the user of chains that have not converged."""
         if math.isnan(self.rhat):

@@ -12,6 +12,7 @@ from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.sampler.chain import advance, start_chain
 from ewdp_ray.sampler.length import Sampling
+from ewdp_ray.sampler.lengthening import lengthened, needs_jumps, restart_with_jumps
 
 
 def fit(
@@ -26,12 +27,12 @@ def fit(
     max_sweeps: int = Sampling.max_sweeps,
     seed: int = Sampling.seed,
 ) -> Posterior:
-    """Subsample the posterior of `vectors`: each is the largest few of `competitors` positive numbers.
+    """Sample the posterior of `vectors`: each is the largest few of `competitors` positive numbers.
 
     Each chain discards `warmup` sweeps and keeps `draws`, one in every `thin` sweeps. More draws cost
-    memory; more thinning costs only time. With `thin="auto"` the chains run twice as far, again and again,
-    until they converge. If `max_sweeps` stops them first, there is a `RuntimeWarning`. An integer `thin`
-    fixes the length, and leaves convergence for you to judge.
+    memory; more thinning costs only time. With `thin="auto"` the chains run on until they converge, and
+    slow ones learn to jump between groupings. If `max_sweeps` stops them first, there is a `RuntimeWarning`.
+    An integer `thin` fixes the length, makes no jumps, and leaves convergence for you to judge.
     """
     sampling = Sampling(
         chains=chains, warmup=warmup, draws=draws, thin=thin, max_sweeps=max_sweeps, seed=seed
@@ -51,7 +52,12 @@ def sample_posterior(vectors: Vectors, prior: Prior, sampling: Sampling) -> Post
         posterior = Posterior.from_chains(vectors, prior, [chain.draws for chain in chains])
         if sampling.thin != "auto" or (diagnostics := diagnose(posterior)).converged:
             return posterior
-        if (longer := sampling.longer(length)) is None:
+        if needs_jumps(sampling, length, diagnostics.shortfall) and (
+            restart := restart_with_jumps(chains, vectors, prior, length)
+        ):
+            chains, length = restart
+        elif longer := lengthened(sampling, length, diagnostics.shortfall):
+            length = longer
+        else:
             warnings.warn(diagnostics.complaint, RuntimeWarning, stacklevel=3)
             return posterior
-        length = longer

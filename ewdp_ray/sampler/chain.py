@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -16,19 +17,21 @@ from ewdp_ray.model.kernel import Data, prepare
 from ewdp_ray.model.likelihood import constants
 from ewdp_ray.model.prior import Prior, for_products
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.sampler.kept_draws import Draws, join, keep_every, no_draws
+from ewdp_ray.sampler.kept_draws import Draws, join, no_draws, thinned
 from ewdp_ray.sampler.length import Length
+from ewdp_ray.sampler.proposals.modes import Modes, no_modes
 from ewdp_ray.sampler.start import dispersed_start
 from ewdp_ray.sampler.state import ALPHA, ATOM_WIDTH, BETA, LOG_LAM, LOG_W, Hyper
 from ewdp_ray.sampler.sweep import DrawBuffer, run_sweeps
 from ewdp_ray.sampler.tuning import MoveCounts, Plan, is_counted, next_plan
 
 # Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
-REVISION = 3
+REVISION = 4
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
 _CALL_ENTRIES = 24_000_000
 _NO_COUNTS = MoveCounts()
+_NO_MODES = no_modes()
 _SCALARS = ("log_nu", "generator", "sweeps", "thin", "counts")
 
 
@@ -36,7 +39,7 @@ _SCALARS = ("log_nu", "generator", "sweeps", "thin", "counts")
 class Chain:
     """All that a chain needs in order to go on, and the draws that it has kept, one in every `thin` sweeps.
 
-    `counts` sums up the second half of warm-up, which fixes the moves after it.
+    `counts` sums up the second half of warm-up, which fixes the moves after it. A chain with `modes` jumps.
     """
 
     labels: Ints
@@ -47,22 +50,26 @@ class Chain:
     sweeps: int = 0
     thin: int = 1
     counts: MoveCounts = _NO_COUNTS
+    modes: Modes = _NO_MODES
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The chain as plain arrays, which need no pickling."""
         scalars = json.dumps({name: getattr(self, name) for name in _SCALARS})
         draws = {f"draws_{name}": values for name, values in self.draws._asdict().items()}
-        return {"labels": self.labels, "atoms": self.atoms, "scalars": np.array(scalars), **draws}
+        modes = {f"modes_{name}": np.asarray(values) for name, values in self.modes._asdict().items()}
+        return {"labels": self.labels, "atoms": self.atoms, "scalars": np.array(scalars), **draws, **modes}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
         draws = Draws(*(arrays[f"draws_{name}"] for name in Draws._fields))
+        modes = Modes._make(arrays[f"modes_{name}"] for name in Modes._fields)
         scalars = json.loads(str(arrays["scalars"]))
         return cls(
             arrays["labels"],
             arrays["atoms"],
             draws=draws,
             counts=MoveCounts(*scalars.pop("counts")),
+            modes=modes._replace(least_size=int(modes.least_size)),
             **scalars,
         )
 
@@ -106,20 +113,21 @@ def advance(
 
     The result depends neither on where a run is cut into segments nor on the number of threads.
     """
-    if length.thin % chain.thin:
+    if length.thin < chain.thin:
         raise ValueError(f"Draws kept one in {chain.thin} cannot be thinned to one in {length.thin}.")
     threads = min(threads, numba.config.NUMBA_NUM_THREADS)
     if threads > 1:
         numba.set_num_threads(threads)
     problem = prepare_problem(vectors, prior, threads > 1)
     goal = length.sweeps if sweeps is None else min(length.sweeps, chain.sweeps + sweeps)
-    parts = [keep_every(chain.draws, length.thin // chain.thin)]
+    parts = [thinned(chain.draws, chain.thin, length.thin)]
     while chain.sweeps < goal:
         plan = next_plan(
             chain.sweeps,
             chain.counts,
             length,
             min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)),
+            jumping=len(chain.modes.shares) > 0,
         )
         moved = run_plan(chain, problem, plan)
         chain = moved if is_counted(chain.sweeps, length) else replace(moved, counts=chain.counts)
@@ -136,13 +144,18 @@ def run_plan(chain: Chain, problem: Problem, plan: Plan) -> Chain:
     buffer = DrawBuffer(
         np.empty((kept, len(labels)), np.int32), np.empty(kept, np.int64), np.empty(kept), np.empty(kept)
     )
-    outcome = run_sweeps(rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, buffer)
+    # Arrays from another process are read-only, and numba would compile everything again for those.
+    modes = deepcopy(chain.modes)
+    values, log_nu, counts = run_sweeps(
+        rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, modes, buffer
+    )
+    kept_atoms, last_atoms = np.split(np.array(values).reshape(-1, ATOM_WIDTH), [buffer.n_clusters.sum()])
     given_order = np.empty_like(problem.order)
     given_order[problem.order] = np.arange(len(labels))
     narrow = np.min_scalar_type(-int(buffer.n_clusters.max(initial=1)) - 1)
     draws = Draws(
         labels=buffer.labels.astype(narrow).take(given_order, axis=1),
-        atoms=_natural(outcome.kept_atoms.reshape(-1, ATOM_WIDTH)),
+        atoms=_natural(kept_atoms),
         n_clusters=buffer.n_clusters,
         nu=np.exp(buffer.log_nu),
         log_likelihood=buffer.log_likelihood + problem.constant,
@@ -150,12 +163,12 @@ def run_plan(chain: Chain, problem: Problem, plan: Plan) -> Chain:
     return replace(
         chain,
         labels=labels[given_order],
-        atoms=outcome.atoms.copy(),
-        log_nu=outcome.log_nu,
+        atoms=last_atoms.copy(),
+        log_nu=log_nu,
         generator=rng.bit_generator.state,
         draws=draws,
         sweeps=chain.sweeps + plan.sweeps,
-        counts=MoveCounts(*map(sum, zip(chain.counts, outcome.counts, strict=True))),
+        counts=MoveCounts(*map(sum, zip(chain.counts, counts, strict=True))),
     )
 
 

@@ -33,9 +33,9 @@ def join(*parts: Draws) -> Draws:
     return Draws(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def keep_every(draws: Draws, step: int) -> Draws:
-    """The last draw of each complete group of `step`."""
-    kept = np.arange(1, len(draws.nu) + 1) % step == 0
+def thinned(draws: Draws, old: int, new: int) -> Draws:
+    """Of draws kept one in `old` sweeps, one in `new`: the first at or after each multiple of `new`."""
+    kept = np.diff(np.arange(len(draws.nu) + 1) * old // new) > 0
     atoms = draws.atoms[np.repeat(kept, draws.n_clusters)]
     return Draws(
         draws.labels[kept], atoms, draws.n_clusters[kept], draws.nu[kept], draws.log_likelihood[kept]

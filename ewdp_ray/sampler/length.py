@@ -1,5 +1,6 @@
 """How long chains run."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal, NamedTuple
@@ -47,7 +48,7 @@ class Sampling:
         """Where every chain goes before convergence is first judged."""
         return Length(self.warmup, self.draws, 1 if self.thin == "auto" else self.thin)
 
-    def longer(self, length: Length) -> Length | None:
-        """Where unconverged chains go next: twice as far, keeping half as often. None if they must stop."""
-        doubled = length._replace(thin=2 * length.thin)
-        return doubled if self.thin == "auto" and doubled.sweeps <= self.max_sweeps else None
+    def longer(self, length: Length, growth: float = 2.0) -> Length | None:
+        """`growth` times as far, or to `max_sweeps`, keeping as many draws. None if chains must stop."""
+        thin = min(math.ceil(growth * length.thin), (self.max_sweeps - length.warmup) // length.draws)
+        return length._replace(thin=thin) if self.thin == "auto" and thin > length.thin else None

@@ -1,8 +1,7 @@
-"""The compiled loop: sweeps of the four moves, and the draws kept from them."""
+"""The compiled loop: sweeps of the moves, and the draws kept from them."""
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy.random import Generator
 
 from ewdp_ray.model.arrays import Floats, Ints
@@ -11,12 +10,15 @@ from ewdp_ray.model.kernel import Data
 from ewdp_ray.sampler.conjugate import add_up
 from ewdp_ray.sampler.moves.atoms import update_atoms
 from ewdp_ray.sampler.moves.concentration import draw_log_nu
+from ewdp_ray.sampler.moves.jump import jump
 from ewdp_ray.sampler.moves.labels import update_labels
 from ewdp_ray.sampler.moves.prune import prune
 from ewdp_ray.sampler.moves.regroup import WORKING_SLOTS
 from ewdp_ray.sampler.moves.split_merge import split_or_merge
+from ewdp_ray.sampler.proposals.modes import POINT_WIDTH, Modes
 from ewdp_ray.sampler.state import (
     ALPHA,
+    ATOM_WIDTH,
     Hyper,
     Mixture,
     build_mixture,
@@ -24,7 +26,7 @@ from ewdp_ray.sampler.state import (
     linear_terms,
     with_free_slots,
 )
-from ewdp_ray.sampler.tuning import MoveCounts, Plan, near_acceptance
+from ewdp_ray.sampler.tuning import Plan, near_acceptance
 
 
 class DrawBuffer(NamedTuple):
@@ -36,15 +38,6 @@ class DrawBuffer(NamedTuple):
     log_likelihood: Floats
 
 
-class SweepResult(NamedTuple):
-    """The last atoms and nu, the kept draws' atoms end to end, and how the moves went."""
-
-    atoms: Floats
-    log_nu: float
-    kept_atoms: Floats
-    counts: MoveCounts
-
-
 @jit
 def run_sweeps(
     rng: Generator,
@@ -54,13 +47,19 @@ def run_sweeps(
     atoms: Floats,
     log_nu: float,
     plan: Plan,
+    modes: Modes,
     buffer: DrawBuffer,
-) -> SweepResult:
-    """Run a plan from the given labels, atoms and nu. `labels` and `buffer` are changed in place."""
+) -> tuple[list[float], float, tuple[int, int, int, int, int]]:
+    """Run a plan from the given labels, atoms and nu. `labels` and `buffer` are changed in place.
+
+    Returns the atoms of the kept draws and then the last ones, end to end, the last log nu, and the fields
+    of `MoveCounts`. To return an array or a named tuple numba would run Python code, and crash the process
+    if that met a Ctrl-C which had come during the sweeps.
+    """
     mixture = build_mixture(data, labels, atoms)
-    kept_atoms = [0.0][:0]
+    all_atoms = [0.0][:0]
     moves, products = plan.moves, len(labels)
-    kept, attempts, nearness, changes = as_int(0), 0, 0, 0
+    kept, attempts, nearness, changes, jumps = as_int(0), 0, 0, 0, 0
     for sweep in range(plan.sweeps):
         if moves.relabel:
             mixture, changed = update_labels(rng, data, hyper, mixture, log_nu)
@@ -72,17 +71,25 @@ def run_sweeps(
         if rng.random() < moves.prunes:
             mixture = with_free_slots(mixture, as_int(WORKING_SLOTS))
             prune(rng, data, hyper, mixture, log_nu)
+        if moves.jumps > 0:
+            mixture = with_free_slots(mixture, modes.centres.shape[1] // POINT_WIDTH)
+            jumps += jump(rng, data, hyper, mixture, log_nu, modes, moves.jumps)
         update_atoms(rng, data, hyper, mixture, moves)
         log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), products)
 
         if sweep == plan.first_kept + kept * plan.thin:
             _keep(data, mixture, log_nu, buffer, kept)
-            for slot in range(buffer.n_clusters[kept]):
-                for value in mixture.atoms[slot]:
-                    kept_atoms.append(value)
+            _append_atoms(mixture, all_atoms)
             kept += 1
-    counts = MoveCounts(attempts, nearness, plan.sweeps * products, changes)
-    return SweepResult(mixture.atoms[: count_clusters(mixture)], log_nu, np.array(kept_atoms), counts)
+    _append_atoms(mixture, all_atoms)
+    return all_atoms, log_nu, (attempts, nearness, plan.sweeps * products, changes, jumps)
+
+
+@helper
+def _append_atoms(mixture: Mixture, values: list[float]) -> None:
+    for slot in range(count_clusters(mixture)):
+        for column in range(ATOM_WIDTH):
+            values.append(mixture.atoms[slot, column])
 
 
 @helper

@@ -11,6 +11,8 @@ _WARMUP_PRUNES = 0.08
 # One attempt costs about as much as two sweeps. The floor keeps rare crossings possible.
 _FEWEST_SPLIT_MERGES, _MOST_SPLIT_MERGES = 0.05, 1.5
 _SPLIT_MERGES_FOR_NEARNESS = 8.0
+# Jumps pass between the modes that are known, which leaves splits and merges to find any others.
+_JUMPS, _MOST_SPLIT_MERGES_BESIDE_JUMPS = 2, 0.3
 _MOST_OVERRELAXATION = 0.95
 _OVERRELAXATION_FOR_LABEL_CHANGES = 5.0
 # Nearness is counted in whole parts of this, so that its sum does not depend on where a run is cut.
@@ -21,7 +23,8 @@ class Moves(NamedTuple):
     """The mean number of split-merge attempts in a sweep, its chance of pruning, and how far atoms overshoot.
 
     A conditional that rests on fewer observations than `overrelax_from` is too skewed for overrelaxation to
-    pay. Tests lower that, and turn off `relabel` to see the split-merge move alone.
+    pay. Tests lower that, and turn off `relabel` to see another move alone. `jumps` is the number of
+    attempts to jump, for which the chain must have modes.
     """
 
     split_merges: float
@@ -29,6 +32,7 @@ class Moves(NamedTuple):
     overrelaxation: float = 0.0
     relabel: bool = True
     overrelax_from: int = 12
+    jumps: int = 0
 
 
 class Plan(NamedTuple):
@@ -41,12 +45,13 @@ class Plan(NamedTuple):
 
 
 class MoveCounts(NamedTuple):
-    """Split-merge attempts with their summed `near_acceptance`, and label updates with those that moved."""
+    """Split-merge attempts and their `near_acceptance`, label updates and those that moved, jumps made."""
 
     attempts: int = 0
     near_acceptance: int = 0
     updates: int = 0
     changes: int = 0
+    jumps: int = 0
 
 
 @inline
@@ -61,13 +66,13 @@ def near_acceptance(log_ratio: float, share: float) -> int:
     return int(math.exp(min(log_ratio, 0.0) / 3.0) * min(1.0, 20.0 * share) ** 2 / _NEARNESS_UNIT)
 
 
-def next_plan(done: int, counts: MoveCounts, length: Length, most: int) -> Plan:
+def next_plan(done: int, counts: MoveCounts, length: Length, most: int, jumping: bool) -> Plan:
     """At most `most` sweeps for a chain that has made `done`. A plan stays within one half of warm-up."""
     for boundary, prunes in ((length.warmup // 2, _WARMUP_PRUNES), (length.warmup, 0.0)):
         if done < boundary:
             sweeps = min(most, boundary - done)
             return Plan(sweeps, sweeps, 1, Moves(_WARMUP_SPLIT_MERGES, prunes))
-    return Plan(most, (length.warmup - done - 1) % length.thin, length.thin, tuned(counts))
+    return Plan(most, (length.warmup - done - 1) % length.thin, length.thin, tuned(counts, jumping))
 
 
 def is_counted(done: int, length: Length) -> bool:
@@ -75,13 +80,15 @@ def is_counted(done: int, length: Length) -> bool:
     return length.warmup // 2 <= done < length.warmup
 
 
-def tuned(counts: MoveCounts) -> Moves:
+def tuned(counts: MoveCounts, jumping: bool = False) -> Moves:
     """Split-merge attempts go where they nearly succeed, and overrelaxation where labels are in doubt."""
+    jumps, most = (_JUMPS, _MOST_SPLIT_MERGES_BESIDE_JUMPS) if jumping else (0, _MOST_SPLIT_MERGES)
     if not counts.attempts:
-        return Moves(_WARMUP_SPLIT_MERGES)
+        return Moves(_WARMUP_SPLIT_MERGES, jumps=jumps)
     rate = _SPLIT_MERGES_FOR_NEARNESS * _NEARNESS_UNIT * counts.near_acceptance / counts.attempts
     return Moves(
-        split_merges=min(max(rate, _FEWEST_SPLIT_MERGES), _MOST_SPLIT_MERGES),
+        split_merges=min(max(rate, _FEWEST_SPLIT_MERGES), most),
+        jumps=jumps,
         overrelaxation=min(
             _OVERRELAXATION_FOR_LABEL_CHANGES * counts.changes / counts.updates, _MOST_OVERRELAXATION
         ),

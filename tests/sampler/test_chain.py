@@ -1,4 +1,8 @@
 import io
+import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -10,6 +14,7 @@ from ewdp_ray.model.simulate import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import REVISION, Chain, advance, prepare_problem, start_chain
 from ewdp_ray.sampler.length import Length, Sampling
+from ewdp_ray.sampler.lengthening import restart_with_jumps
 from ewdp_ray.sampler.tuning import tuned
 
 VAGUE = PRESETS["vague"]
@@ -42,10 +47,18 @@ def test_lengthening_gives_the_draws_of_a_chain_thinned_from_the_start():
     assert same(lengthened, sample(SNACKS, Length(30, 25, 4)))
 
 
+def test_lengthening_by_less_than_twice_keeps_draws_from_all_along_the_chain():
+    every = list(sample(SNACKS, Length(30, 125, 1)).draws.nu)
+    longer = advance(sample(SNACKS, Length(30, 25, 3)), SNACKS, VAGUE, Length(30, 25, 5))
+    sweeps = 1 + np.array([every.index(nu) for nu in longer.draws.nu])
+    assert set(sweeps - 5 * np.arange(1, 26)) == {0, 1, 2}
+
+
 def test_lengthening_stops_at_max_sweeps_and_a_fixed_thin_never_starts():
     auto = Sampling(warmup=10, draws=10, max_sweeps=49)
     assert auto.longer(auto.first_length()) == Length(10, 10, 2)
-    assert auto.longer(Length(10, 10, 2)) is None
+    assert auto.longer(Length(10, 10, 2)) == Length(10, 10, 3)
+    assert auto.longer(Length(10, 10, 3)) is None
     assert Sampling(thin=3).longer(Sampling(thin=3).first_length()) is None
 
 
@@ -130,4 +143,27 @@ def test_a_change_in_the_draws_comes_with_a_new_revision():
     chains = [sample(data, Length(24, 12, 1), number=k) for k, data in enumerate([SNACKS, SNACKS, vectors])]
     assert tuned(chains[1].counts).overrelaxation > 0
     figures = [chain.draws.log_likelihood.mean() + chain.draws.nu.sum() for chain in chains]
-    assert (REVISION, figures) == (3, pytest.approx([595.94549, 645.45613, 1153.81127], abs=1e-4))
+    (restarted,), length = restart_with_jumps(
+        [sample(SNACKS, Length(24, 60, 1))], SNACKS, VAGUE, Length(24, 60, 1)
+    )
+    figures.append(advance(restarted, SNACKS, VAGUE, length._replace(draws=6)).draws.log_likelihood.mean())
+    assert (REVISION, figures) == (4, pytest.approx([595.94549, 645.45613, 1153.81127, 631.57975], abs=1e-4))
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer's signal")
+def test_ctrl_c_during_compiled_sweeps_raises_and_does_not_crash():
+    script = """
+import signal
+from tests.sampler.test_chain import SNACKS, Length, sample
+sample(SNACKS, Length(1, 1, 1))
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.1)
+try:
+    sample(SNACKS, Length(0, 100, 100))
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[2], text=True)
+        == "interrupted\n"
+    )

@@ -1,5 +1,7 @@
 """The chain against a posterior that was found by enumerating all 877 partitions of seven products."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,8 @@ from benchmarks import baseline
 from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import prepare_problem, run_plan, start_chain
+from ewdp_ray.sampler.kept_draws import join
+from ewdp_ray.sampler.proposals.mode_fit import fit_modes
 from ewdp_ray.sampler.tuning import Moves, Plan
 
 SWEEPS, WARMUP, BATCHES = 120_000, 1_000, 50
@@ -17,6 +21,34 @@ MOVES = {
     "labels alone": Moves(split_merges=0.0),
     "split-merge alone": Moves(split_merges=1.5, relabel=False),
 }
+# The least size of a large cluster, and the moves. With a size of 2, singletons are held while the rest jump.
+JUMPS = {
+    "jumps alone": (1, Moves(split_merges=0.0, relabel=False, jumps=3)),
+    "jumps beside small clusters": (2, Moves(split_merges=0.3, jumps=3)),
+}
+JUMP_SWEEPS = 40_000
+
+
+def draws_of(vectors, prior, moves):
+    """A long chain's draws. One that jumps gets its modes from an earlier stretch, and must use them."""
+    chain, problem = (
+        start_chain(vectors, prior, seed=0, category=moves, number=1),
+        prepare_problem(vectors, prior),
+    )
+    if moves in MOVES:
+        return run_plan(chain, problem, Plan(WARMUP + SWEEPS, WARMUP, 1, MOVES[moves])).draws
+    least_size, jumping = JUMPS[moves]
+    chain = run_plan(chain, problem, Plan(3_000, 0, 2, MOVES["all"]))
+    # Jumps reach only the numbers of clusters that they were fitted to. A large nu shows them rare ones.
+    scattered = run_plan(
+        chain, prepare_problem(vectors, replace(prior, nu=(60, 2))), Plan(1_000, 0, 2, MOVES["all"])
+    )
+    modes = fit_modes(
+        np.random.default_rng(0), join(chain.draws, scattered.draws), vectors.competitors, least_size
+    )
+    chain = run_plan(replace(chain, modes=modes), problem, Plan(JUMP_SWEEPS, 0, 1, jumping))
+    assert chain.counts.jumps > JUMP_SWEEPS / 10
+    return chain.draws
 
 
 def assert_mean(draws, expected, rounding):
@@ -28,19 +60,20 @@ def assert_mean(draws, expected, rounding):
     return error.max()
 
 
-@pytest.mark.parametrize("moves", MOVES)
+@pytest.mark.parametrize("moves", [*MOVES, *JUMPS])
 @pytest.mark.parametrize("prior", PRESETS)
 def test_the_chain_has_the_exact_posterior(reference, prior, moves):
     case = reference["exact_posterior"]
     vectors, exact = Vectors.from_lists(case["vectors"], case["competitors"]), case[prior]
-    chain = start_chain(vectors, PRESETS[prior], seed=0, category=moves, number=1)
-    plan = Plan(sweeps=WARMUP + SWEEPS, first_kept=WARMUP, thin=1, moves=MOVES[moves])
-    draws = run_plan(chain, prepare_problem(vectors, PRESETS[prior]), plan).draws
+    draws = draws_of(vectors, PRESETS[prior], moves)
 
     together = draws.labels[:, :, None] == draws.labels[:, None, :]
     # A chain that hardly moved would have errors wide enough to pass anything.
     assert assert_mean(together, exact["co_clustering"], 2e-4) < 0.015
-    assert_mean(draws.n_clusters[:, None] == np.arange(1, 8), exact["p_n_clusters_from_1"], 2e-4)
+    # Jumps alone reach six clusters about once in a run, which gives no standard error. They count as five.
+    most, chances = 5 if moves == "jumps alone" else 7, exact["p_n_clusters_from_1"]
+    counts = np.minimum(draws.n_clusters, most)[:, None] == np.arange(1, most + 1)
+    assert_mean(counts, [*chances[: most - 1], sum(chances[most - 1 :])], 2e-4)
     assert_mean(draws.nu, exact["mean_nu"], 2e-4)
     atoms = draws.atoms[(np.cumsum(draws.n_clusters) - draws.n_clusters)[:, None] + draws.labels]
     atoms[..., :3] = np.log(atoms[..., :3])

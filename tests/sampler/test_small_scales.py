@@ -11,9 +11,7 @@ from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.simulate import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
-from ewdp_ray.sampler.chain import prepare_problem, run_plan, start_chain
-from ewdp_ray.sampler.tuning import Plan
-from tests.sampler.test_exact_posterior import MOVES, SWEEPS, WARMUP, assert_mean
+from tests.sampler.test_exact_posterior import MOVES, assert_mean, draws_of
 
 # The first is held, the second is a close choice, and any group with the third is not held.
 ROWS, COMPETITORS = [[4e-4], [3e-3, 2e-3, 1e-3, 8e-4, 5e-4], [0.9, 0.4]], 6
@@ -68,15 +66,12 @@ def exact(request):
     return prior, together, logs
 
 
-@pytest.mark.parametrize("moves", MOVES)
+@pytest.mark.parametrize("moves", [*MOVES, "jumps beside small clusters"])
 def test_the_chain_has_the_exact_posterior(exact, moves):
     (prior, together, logs), vectors = exact, Vectors.from_lists(ROWS, COMPETITORS)
     if (prior, moves) == (PRESETS["vague"], "split-merge alone"):
         pytest.skip("In these heavy tails it waits longer than a batch, which spoils the standard errors.")
-    chain = start_chain(vectors, prior, seed=0, category=moves, number=1)
-    draws = run_plan(
-        chain, prepare_problem(vectors, prior), Plan(WARMUP + SWEEPS, WARMUP, 1, MOVES[moves])
-    ).draws
+    draws = draws_of(vectors, prior, moves)
 
     assert assert_mean(draws.labels[:, :, None] == draws.labels[:, None, :], together, 2e-4) < 0.015
     atoms = draws.atoms[(np.cumsum(draws.n_clusters) - draws.n_clusters)[:, None] + draws.labels]

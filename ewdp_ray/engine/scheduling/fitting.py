@@ -14,8 +14,10 @@ from ewdp_ray.engine.job import Job
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.scheduling.pool import Pool, Result
 from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.diagnostics import Diagnostics
 from ewdp_ray.sampler.chain import Chain
-from ewdp_ray.sampler.kept_draws import Draws, join, keep_every, no_draws
+from ewdp_ray.sampler.kept_draws import Draws, join, no_draws, thinned
+from ewdp_ray.sampler.lengthening import lengthened, needs_jumps, restart_with_jumps
 from ewdp_ray.store.archive import DamagedError
 from ewdp_ray.store.background import off_loop
 from ewdp_ray.store.checkpoint import Fit
@@ -86,8 +88,13 @@ class Fitting:
                 fit.checks.append(
                     (await access.pool.run(call, kind="diagnostics", priority=access.priority))[0]
                 )
-            longer = None if fit.checks[-1].converged else self._sampling.longer(fit.length)
-            if longer is None:
+            check = fit.checks[-1]
+            if check.converged:
+                return
+            shortfall = Diagnostics(check.rhat, check.ess, check.worst).shortfall
+            if needs_jumps(self._sampling, fit.length, shortfall) and await self._restart(access):
+                continue
+            if (longer := lengthened(self._sampling, fit.length, shortfall)) is None:
                 return
             fit.length = longer
 
@@ -96,6 +103,16 @@ class Fitting:
         if self.fit.chains:
             with suppress(StorageError):
                 self._job.writer.save_checkpoint(self._job.name, self._purpose, self._job.key, self.fit)
+
+    async def _restart(self, access: PoolAccess) -> bool:
+        """Start afresh with jumps, if they work. Chains and length change together, for any checkpoint."""
+        fit = self.fit
+        chains = [fit.chains[number] for number in range(self._sampling.chains)]
+        call = partial(restart_with_jumps, chains, self.vectors, self._job.settings.prior, fit.length)
+        restart, _ = await access.pool.run(call, kind="diagnostics", priority=access.priority)
+        if restart is not None:
+            fit.chains, fit.length = dict(enumerate(restart.chains)), restart.length
+        return restart is not None
 
     def _is_short(self, number: int) -> bool:
         return number not in self.fit.chains or self.fit.chains[number].sweeps < self.fit.length.sweeps
@@ -161,9 +178,7 @@ class Fitting:
 
 def _continued(earlier: Chain, later: Chain) -> Chain:
     """The later state with the draws of both, the earlier ones thinned as the later are."""
-    kept = (
-        earlier.draws if later.thin == earlier.thin else keep_every(earlier.draws, later.thin // earlier.thin)
-    )
+    kept = earlier.draws if later.thin == earlier.thin else thinned(earlier.draws, earlier.thin, later.thin)
     return replace(later, draws=join(kept, later.draws))
 
 

@@ -1,0 +1,78 @@
+"""What becomes of chains that have not converged: they run further, or learn to jump and start afresh.
+
+The jump's proposal is fitted to the draws of all chains. Those draws then count as warm-up, so every draw
+that is kept comes from moves that were fixed before it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from numpy.random import PCG64, Generator
+
+from ewdp_ray.model.prior import Prior
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.sampler.chain import Chain, prepare_problem, run_plan
+from ewdp_ray.sampler.kept_draws import join
+from ewdp_ray.sampler.length import Length, Sampling
+from ewdp_ray.sampler.proposals.mode_fit import fit_modes
+from ewdp_ray.sampler.tuning import MoveCounts, Plan, tuned
+
+# A predicted length falls short half of the time. Checks are kept apart, as each is a chance to pass by luck.
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.3, 2.0
+# Chains that need less than this many times their length have too much to lose by starting afresh.
+_SHORTFALL_FOR_JUMPS = 2.5
+# No more than this share of `max_sweeps` is ever given up as warm-up.
+_MOST_DISCARDED = 0.25
+# A cluster is large from this many products, and this share of them. Smaller ones are far from normal.
+_LEAST_SIZE, _LEAST_SHARE = 5, 0.02
+_TRIAL_SWEEPS, _LEAST_ACCEPTANCE = 25, 0.015
+
+
+class Restart(NamedTuple):
+    """Chains that can jump and hold no draws, and the length that they are to reach."""
+
+    chains: list[Chain]
+    length: Length
+
+
+def lengthened(sampling: Sampling, length: Length, shortfall: float) -> Length | None:
+    """The next length, for chains that seem to need `shortfall` times this one. None if they must stop."""
+    return sampling.longer(length, min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH))
+
+
+def needs_jumps(sampling: Sampling, length: Length, shortfall: float) -> bool:
+    """Whether such chains are to try `restart_with_jumps` first."""
+    return (
+        sampling.thin == "auto"
+        and shortfall > _SHORTFALL_FOR_JUMPS
+        and length.sweeps <= _MOST_DISCARDED * sampling.max_sweeps
+        and _length_after(length).sweeps <= sampling.max_sweeps
+    )
+
+
+def restart_with_jumps(
+    chains: Sequence[Chain], vectors: Vectors, prior: Prior, length: Length
+) -> Restart | None:
+    """Fit modes to chains that have reached `length`, and try them. None if hardly a jump is accepted."""
+    bits = PCG64(0)
+    bits.state = dict(chains[0].generator)  # type: ignore[assignment]
+    least_size = max(_LEAST_SIZE, int(_LEAST_SHARE * len(vectors)))
+    draws = join(*(chain.draws for chain in chains))
+    modes = fit_modes(Generator(bits.jumped()), draws, vectors.competitors, least_size)
+    if not len(modes.shares):
+        return None
+
+    problem, restarted, attempts, accepted = prepare_problem(vectors, prior), [], 0, 0
+    for chain in chains:
+        plan = Plan(_TRIAL_SWEEPS, _TRIAL_SWEEPS, 1, tuned(chain.counts, jumping=True))
+        tried = run_plan(replace(chain, modes=modes, counts=MoveCounts()), problem, plan)
+        attempts, accepted = attempts + plan.sweeps * plan.moves.jumps, accepted + tried.counts.jumps
+        # The trial lets the chain settle among the modes. It keeps no draw, and its sweeps are not counted.
+        restarted.append(replace(tried, sweeps=chain.sweeps, counts=chain.counts))
+    return Restart(restarted, _length_after(length)) if accepted >= _LEAST_ACCEPTANCE * attempts else None
+
+
+def _length_after(length: Length) -> Length:
+    """Twice the kept sweeps, so that all restarts together cost less than the last."""
+    return Length(length.sweeps, length.draws, 2 * length.thin)
