@@ -129,6 +129,17 @@ class Catalogue:
             run_product="product",
         )
 
+    def attributes(self) -> pl.DataFrame:
+        """Rows of `category`, `product`, `attribute` and `value` for every product, modelled or excluded."""
+        parts = [pl.DataFrame(schema=dict.fromkeys(("category", "product", "attribute", "value"), pl.String))]
+        for name, column in self._ledger.attributes.items():
+            rows = self._ledger.products
+            if column == MEMBER:
+                rows = rows.filter(pl.col(MEMBER).is_not_null())
+            value = pl.col(column).cast(pl.String)
+            parts.append(rows.select("category", "product", attribute=pl.lit(name), value=value))
+        return pl.concat(parts).sort("category", maintain_order=True)
+
     def vectors_digest_of(self, name: str) -> str:
         """A SHA-256 of all that a category's draws depend on: its products' ids, their vectors, and n."""
         products, vectors = self._slice(self._position(name))

@@ -171,6 +171,7 @@ def test_a_product_table_gives_own_elasticities_and_attributes(file):
     assert vectors(catalogue) == VECTORS
     assert catalogue.category("all").attributes == {"brand": ["x", None, "y"]}
     assert excluded(catalogue) == {"D": "no_competitors"}
+    assert catalogue.attributes().row(-1) == ("all", "D", "brand", "z")
     assert pickle.loads(pickle.dumps(catalogue.category("all"))).products == ["A", "B", "C"]
 
 

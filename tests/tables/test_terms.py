@@ -73,7 +73,7 @@ def test_real_competitors_without_a_regression_compete(shape):
     table, options = dump(shape, ["(Intercept)", *REAL_PRODUCTS], values=(0.7, 0.8, 0.3))
     catalogue = read(table, **options)
     assert set(catalogue.listed("all")["competitor"]) == {*IDS, *REAL_PRODUCTS}
-    assert "'Best Price Cola'" in warned(catalogue)["competitor_only"] or shape == "long"
+    assert "'Best Price Cola'" in warned(catalogue)["competitor_only"]
 
 
 @pytest.mark.parametrize("text", [LONG, MATRIX])
@@ -139,7 +139,17 @@ def test_the_price_of_no_product_in_particular_is_the_own_price(file):
     assert_right(
         read(file("sku,own_price,Fizz,Tonic,Lime\nFizz,-2,,1,0.5\nTonic,-4,1,,0\nLime,-0.5,0.25,1.5,\n"))
     )
-    assert_refused(dump("matrix", ["log_price"])[0], "'log_price'", "--ignore")
+    for shape in ("long", "matrix"):
+        assert_refused(dump(shape, ["log_price"])[0], "'log_price'", "--ignore")
+
+
+def test_an_unknown_control_is_told_by_its_style(file):
+    assert_refused(dump("long", ["_cons", "Snowfall"], "{}1", "{}1")[0], "--ignore Snowfall")
+    lower = dump("long", ["regionNorth", "promo_pack"])[0].with_columns(
+        pl.col("product", "competitor").replace({name: name.lower() for name in IDS})
+    )
+    assert "promo_pack" not in assert_refused(lower, "--ignore regionNorth")
+    assert "'snowfall'" in warned(read(file(LONG + "A,snowfall,-2,1\n")))["competitor_only"]
 
 
 def test_terms_are_screened_in_every_store_and_across_files(tmp_path):

@@ -33,7 +33,7 @@ def local_files(source: str | os.PathLike[str]) -> Iterator[list[File]]:
     location = os.fspath(source)
     if not location:
         raise InputError("The input's path is empty. Name a table.")
-    with tempfile.TemporaryDirectory(prefix="ewdp-input-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="ewdp-input-", ignore_cleanup_errors=True) as scratch:
         yield _remote(location, Path(scratch)) if is_uri(location) else _local(location, Path(scratch))
 
 

@@ -62,7 +62,6 @@ def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: b
         _check_products(sides, match, patterns, has_own)
     # Rows and columns that have nothing in common may yet be paired by position, and then all are products.
     if result.marks.matched or match.shared or has_own:
-        _doubt_second_own(sides, match, result)
         terms = _texts(sides.terms)
         result.refuse_doubtful(
             grid.table.name, sides.term_noun, terms, "" if options.transpose else _KEY_OR_ATTRIBUTE
@@ -181,7 +180,7 @@ def _judged(sides: _Sides, match: Match, patterns: Patterns, *, needs_own: bool)
         texts = cells["text"].str.strip_chars()
         if texts.str.contains(".", literal=True).any():
             texts = texts.str.replace_all(r",([0-9]{3})\b", "${1}")
-        return cells.select("term", value=loosely(texts))
+        return cells.select("product", "term", value=loosely(texts))
 
     labels = _texts(list(terms))
     is_cut = any(affixes) and not is_price_affix(" ".join(affixes))
@@ -242,17 +241,6 @@ def _check_products(sides: _Sides, match: Match, patterns: Patterns, has_own: bo
             f"leave such a {sides.product_noun} out with --ignore NAME, or keep it with "
             f"{flag_to_keep('NAME')}."
         )
-
-
-def _doubt_second_own(sides: _Sides, match: Match, result: Screen) -> None:
-    """A column "log_price" beside a full diagonal is something else than the own elasticities."""
-    if not result.own:
-        return
-    ids = sides.of_terms(match) | dict(result.ids.rows())
-    cells = sides.cells().with_columns(pl.col("term").replace(ids))
-    product = without(cells["product"], result.marks.products).fill_null(cells["product"])
-    if (loosely(cells.filter(pl.col("term") == product)["text"]) != 0).any():
-        result.doubtful |= dict.fromkeys(result.own, Kind.CONTROL)
 
 
 def _texts(labels: list[str]) -> pl.Series:

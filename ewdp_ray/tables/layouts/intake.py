@@ -135,6 +135,7 @@ class Intake:
             self.facts["set_aside"] = list(self._set_aside)[:UNUSED_SHOWN]
         if guessed := {term: kind for term, kind in self._set_aside.items() if kind != Kind.IGNORED}:
             self.note(*set_aside_note(name, guessed))
+        self._patterns.ignored(pl.Series(self.facts.get("unused_columns", ()), dtype=pl.String))
         self.notes += self._patterns.notes()
 
     def _add_product_table(self) -> None:

@@ -38,7 +38,9 @@ def screen_pairs(pairs: Pairs, patterns: Patterns, form: LongForm) -> Screen:
 
     def sample() -> pl.DataFrame:
         rows = pairs.first_rows()
-        return pl.DataFrame({"term": names.gather(rows["competitor"]), "value": rows["value"]})
+        return rows.select(
+            "value", product=names.gather(rows["product"]), term=names.gather(rows["competitor"])
+        )
 
     needs_own = form.layout == SELF_PAIRS
     result = screen(products, terms, known, patterns, sample, needs_own=needs_own, of_terms=form.of_terms)

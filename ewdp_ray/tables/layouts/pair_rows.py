@@ -119,9 +119,10 @@ class Pairs:
         )
 
     def first_rows(self) -> pl.DataFrame:
-        """`competitor` and `value` for the start of the table."""
-        rows = pl.concat(batch.select("competitor", "value") for batch in self._batches).head(_SAMPLED_ROWS)
-        return rows.with_columns(competitor=self.ids.ranks.gather(rows["competitor"])).drop_nulls()
+        """`product`, `competitor` and `value` for the start of the table."""
+        ids = ("product", "competitor")
+        rows = pl.concat(batch.select(*ids, "value") for batch in self._batches).head(_SAMPLED_ROWS)
+        return rows.with_columns(self.ids.ranks.gather(rows[name]).alias(name) for name in ids).drop_nulls()
 
     def relabel(self, names: Relabelling) -> None:
         """Have `ranked` give ids their new names, which become the dictionary's texts."""

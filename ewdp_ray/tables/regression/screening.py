@@ -17,7 +17,7 @@ from ewdp_ray.tables.regression.affixes import NONE, Marks, find_marks, spelling
 from ewdp_ray.tables.regression.ignoring import Patterns, flag_to_keep, flags_for
 from ewdp_ray.tables.regression.vocabulary import IDENTIFIER, Kind, kind_of
 
-# Rows of `term` and `value`, from the table's first products.
+# Rows of `product`, `term` and `value`, from the table's first products.
 Sample = Callable[[], pl.DataFrame]
 
 _INTERACTION = r"[:#*\u00d7^]| x |_x_|_X_"
@@ -106,8 +106,13 @@ def screen(
         named_so = result.ids.filter(id=name)["term"].to_list()
         result.set_aside |= dict.fromkeys(named_so, Kind.IGNORED)
         result.doubtful = {term: kind for term, kind in result.doubtful.items() if term not in named_so}
-    if of_terms:
-        result.rowless = unmarked.filter(~unmarked.is_in([*result.set_aside, *result.own])).to_list()
+    _doubt_second_own(result, sample)
+    rowless = unmarked.filter(~unmarked.is_in([*result.set_aside, *result.own, *kept]))
+    if not (of_terms or needs_own):
+        rowless = rowless.filter(
+            rowless.str.contains(IDENTIFIER) & (rowless.str.len_chars() > 2) & (not _are_identifiers(ids))
+        )
+    result.rowless = rowless.to_list()
     return result
 
 
@@ -236,9 +241,20 @@ def _judge_unmarked(result: Screen, names: pl.Series, bare: pl.Series, needs_own
 def _judge_style(result: Screen, names: pl.Series, ids: pl.Series) -> None:
     """A regression with one control has others that no vocabulary lists. They are named like variables."""
     pattern = r"[a-z]:[a-z]" if _are_identifiers(ids) else IDENTIFIER + r"|^[^ ]+[:#][^ ]+$"
+    if ids.str.contains("^[^ ]*[0-9][^ ]*$").all():
+        pattern += "|^[^0-9]+$"  # Products have codes, and this is a word.
     for name in names.filter(names.str.contains(pattern)):
         if name not in result.set_aside and name not in result.own:
             result.doubtful.setdefault(name, Kind.CONTROL)
+
+
+def _doubt_second_own(result: Screen, sample: Sample) -> None:
+    """Where each product's own price has a term under its name, "log_price" is something else."""
+    if result.own:
+        rows = sample().filter(pl.col("value") != 0)
+        products = without(rows["product"], result.marks.products).fill_null(rows["product"])
+        if (rows["term"].replace(result.ids["term"], result.ids["id"]) == products).any():
+            result.doubtful |= dict.fromkeys(result.own, Kind.CONTROL)
 
 
 def _shapes(names: pl.Series) -> pl.Series:

@@ -131,7 +131,10 @@ def kind_of(name: str, *, among_identifiers: bool = False) -> Kind | None:
     if all(control or word in about for word, control in zip(telling, controls, strict=True)):
         return Kind.CONTROL
     # A dummy is its variable's name and then any level, as in "regionNorth".
-    return Kind.CONTROL if not among_identifiers and re.match(IDENTIFIER, name) else None
+    is_dummy = (
+        re.match("[a-z]+[A-Z]", name) and controls[0] if among_identifiers else re.match(IDENTIFIER, name)
+    )
+    return Kind.CONTROL if is_dummy else None
 
 
 def _is_control(word: str) -> bool:
