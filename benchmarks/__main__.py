@@ -6,7 +6,10 @@ import sys
 from benchmarks.common import arguments
 
 _WITH_TABLES = ("kernel", "efficiency", "time_to_answer", "evidence")
-_TIMED = ("nuts", "scaling", "startup", "reading", "large_category", "catalogue")
+_TIMED = (
+    *("nuts", "scaling", "startup", "reading", "large_category", "catalogue"),
+    *("cores", "driver", "reanalysis", "sales", "sales.scale"),
+)
 _UNTIMED = ("paper", "calibration", "robustness")
 
 

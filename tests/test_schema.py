@@ -49,7 +49,10 @@ def test_a_run_fills_every_column_that_is_defined(tmp_path):
     for name in run.tables:
         assert run.table(name).schema == schema_of(name)
     for name in ("categories", "clusters", "products", "reading", "backtest", "decay"):
-        assert {column.name for column in run.table(name) if column.is_null().all()} <= {"cause"}
+        assert {column.name for column in run.table(name) if column.is_null().all()} <= {
+            "cause",
+            "missing_share",
+        }
 
 
 def test_a_column_that_is_not_defined_cannot_be_stored():

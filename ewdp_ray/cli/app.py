@@ -80,7 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="ewdp")
+        app(arguments, prog_name="ewdp", windows_expand_args=False)
     except (InputError, OSError) as error:
         from ewdp_ray.terminal.console import fail
 

@@ -35,8 +35,8 @@ def estimate(
     For example: ewdp estimate sales.csv --out estimate.csv
     """
     from ewdp_ray.cli.output_file import Export
-    from ewdp_ray.common.jobs import would_vanish
     from ewdp_ray.common.wording import plain
+    from ewdp_ray.config.jobs import would_vanish
     from ewdp_ray.config.loading import load_sales_config
     from ewdp_ray.pipeline.estimate import estimate_sales, estimate_table
     from ewdp_ray.terminal.console import say

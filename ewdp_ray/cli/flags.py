@@ -148,7 +148,7 @@ MODEL = _group(
 SAMPLING = _group(
     "Sampling",
     chains=(int, "--chains N", f"Chains for each category. Default: {_SAMPLING.chains}."),
-    warmup=(int, "--warmup N", f"Sweeps before any draw is kept. Default: {_SAMPLING.warmup}."),
+    warmup=(int, "--warmup N", f"The fewest sweeps before a draw is kept. Default: {_SAMPLING.warmup}."),
     draws=(int, "--draws N", f"Draws kept from each chain. Default: {_SAMPLING.draws}."),
     thin=(
         str,
@@ -161,9 +161,18 @@ SAMPLING = _group(
 
 COMPUTING = _group(
     "Where it runs",
-    engine=(str, "--engine ray|local", "Ray actors (the default), or this process. The draws are the same."),
-    address=(str, "--address HOST:PORT", "A Ray cluster to join. Default: the job's, else a private Ray."),
-    workers=(int, "--workers N", "How many cores to use. Default: all."),
+    engine=(
+        str,
+        "--engine ray|local",
+        "Ray actors (the default), or this machine without Ray. The results are the same.",
+    ),
+    address=(
+        str,
+        "--address ADDRESS",
+        "A Ray cluster to join: ray://HOST:10001, or on one of its nodes HOST:PORT. "
+        "Default: the job's, else a private Ray.",
+    ),
+    workers=(int, "--workers N", "The most cores to use. Default: all that the work can keep busy."),
     checkpoint_seconds=(float, "--checkpoint-seconds S", "Time between a chain's checkpoints. Default: 30."),
 )
 

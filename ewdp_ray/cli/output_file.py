@@ -1,11 +1,12 @@
 """Writing a command's table to the file that `--out` names."""
 
 import io
+import os
 from pathlib import PurePosixPath
 
 import polars as pl
 
-from ewdp_ray.common.credentials import redact
+from ewdp_ray.common.credentials import is_uri, redact
 from ewdp_ray.errors import InputError
 from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.store.folder import open_folder
@@ -23,12 +24,22 @@ class Export:
         self._kind = self._name.suffix.lower()
         if self._kind not in (".csv", ".parquet", ".xlsx"):
             raise InputError(f"--out {redact(location)} should end in .csv, .parquet or .xlsx.")
-        if spare is not None and self._folder.location_of(name) in locations_of(spare):
+        if spare is not None and self._is_input(spare):
             raise InputError(
                 f"--out {redact(location)} is the input, which would be lost. Choose another name."
             )
-        if is_finished(parent) and name in (WORKBOOK, *(f"{table}.parquet" for table in load(parent).tables)):
+        if is_finished(parent) and name.casefold() in (
+            WORKBOOK,
+            *(f"{table}.parquet" for table in load(parent).tables),
+        ):
             raise InputError(f"--out {redact(location)} is one of a run's own files. Choose another name.")
+
+    def _is_input(self, spare: str) -> bool:
+        """It may be named outright, or be one of the files of a folder or glob."""
+        parent, name = _split(spare)
+        if (open_folder(parent).location, name) == (self._folder.location, self._name.name):
+            return True
+        return self._folder.is_among(self._name.name, locations_of(spare))
 
     def write(self, table: pl.DataFrame, addition: str = "") -> str:
         """Write the table, with `addition` before the name's ending, and say where it went."""
@@ -45,5 +56,5 @@ class Export:
 
 
 def _split(location: str) -> tuple[str, str]:
-    parent, slash, name = location.rpartition("/")
+    parent, slash, name = (location if is_uri(location) else location.replace(os.sep, "/")).rpartition("/")
     return parent + slash or ".", name

@@ -13,7 +13,7 @@ from ewdp_ray.config.keys import canonical, refuse_unknown
 from ewdp_ray.config.settings import Config, Simulate
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Location
-from ewdp_ray.tracking.destination import SQLITE
+from ewdp_ray.tracking.destination import SERVICES, SQLITE
 
 LATEST = "latest"
 
@@ -100,7 +100,7 @@ def _refuse_misplaced(written: dict[str, Any]) -> None:
 def _anchored(location: str, home: Path, *, is_store: bool) -> str:
     if is_store and location.startswith(SQLITE):
         return SQLITE + _anchored(location.removeprefix(SQLITE), home, is_store=False)
-    if "://" in location or (is_store and location == "databricks"):
+    if "://" in location or (is_store and location in SERVICES):
         return location
     return str((home / Path(location).expanduser()).resolve())
 

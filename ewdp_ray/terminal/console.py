@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ewdp_ray.common.credentials import redact
 from ewdp_ray.common.wording import plain
 from ewdp_ray.tracking.commands import mlflow_command
+from ewdp_ray.tracking.destination import SERVICES
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -48,6 +49,8 @@ def say_mlflow(uri: str, experiment_id: str) -> None:
     page = f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
     if uri.startswith(("http://", "https://")):
         say(f"MLflow:  {plain(uri).rstrip('/')}{page}")
+    elif uri.partition("://")[0] in SERVICES:
+        say(f"MLflow:  experiment {plain(experiment_id)} in your Databricks workspace")
     else:
         say(f"MLflow:  {mlflow_command('ui', '--backend-store-uri', plain(uri))}")
         where = "in PowerShell, " if os.name == "nt" else ""

@@ -69,7 +69,7 @@ def test_a_run_that_fitted_nothing_can_be_compared(runs, tmp_path):
 
     failed = quick_run(table("Dairy"), tmp_path, draws=20, thin=1)
     add_table(failed, "categories", failed.categories.with_columns(status=pl.lit("failed")))
-    add_table(failed, "products", failed.products.clear().drop("omitted"))
+    add_table(failed, "products", failed.products.clear())
     changes = ewdp_ray.compare(runs[0], failed)
     assert changes.categories.filter(category="Dairy")["change"].item() == "not compared"
     assert changes.products.filter(category="Dairy").is_empty()

@@ -1,0 +1,42 @@
+"""Small simulated categories, and the same regressions written out in full."""
+
+import numpy as np
+
+from benchmarks.sales.series import panel_of
+from ewdp_ray.demand.list_test import check_lists
+from ewdp_ray.demand.projection import drift_basis
+from ewdp_ray.demand.simulate import Market, simulate_sales
+
+
+def weekly(seed=0, products=8, pairs=((0, 1, 0.5), (0, 2, 0.3), (3, 4, 0.4)), **market):
+    """Every own elasticity is -2, and `pairs` are (product, competitor, eta)."""
+    elasticities = -2 * np.eye(products)
+    for product, competitor, eta in pairs:
+        elasticities[product, competitor] = 2 * eta
+    settings = {"stores": 1, "units": 500.0, "twins": 0.0, "noise": 0.08, "shocks": 0.04} | market
+    return simulate_sales(elasticities, Market(**settings), np.random.default_rng(seed))
+
+
+def panel(*arguments, by_store=False, **options):
+    return panel_of(*weekly(*arguments, **options), by_store=by_store)
+
+
+def written_out(grid, product, prices):
+    """Log units; and these prices, the controls, and each store's level and drift. Gaps are dropped."""
+    units = grid.units[0, :, :, product].astype(float)
+    stores, weeks = units.shape
+    slow = np.kron(np.eye(stores), np.c_[np.ones(weeks), drift_basis(weeks)])
+    controls = grid.controls[0, :, :, product].reshape(stores * weeks, -1)
+    terms = np.c_[grid.log_price[0][..., prices].reshape(stores * weeks, -1), controls, slow]
+    kept = ~np.isnan(units.ravel())
+    return np.log(units.ravel()[kept]), terms[kept]
+
+
+def findings(grid, lists=None, **options):
+    """Products that `lists` does not name list nobody."""
+    everyone = {name: [] for name in grid.sold_weeks} | (lists or {})
+    return check_lists(grid, everyone, **{"fdr": 0.1, "epsilon": 0.05} | options)
+
+
+def flagged(found):
+    return {(row["product"], row["competitor"]): row for row in found.unlisted if row["missing"]}
