@@ -39,3 +39,19 @@ def distinct_pairs(found: pl.DataFrame, by_store: bool) -> pl.DataFrame:
     pair = ["category", *map(without_store if by_store else pl.col, ("product", "competitor"))]
     counted = found.with_columns(other_stores=pl.len().over(pair) - 1)
     return counted.filter(pl.struct(pair).is_first_distinct())
+
+
+def most_clout(listed: pl.LazyFrame, by_store: bool, count: int) -> pl.DataFrame:
+    """The competitors with the most `clout`, each with the `product` that it hurts most.
+
+    With --by, ids lose their store, and clout is the mean over the category's stores.
+    """
+    listed, taker = listed.drop_nulls("competitor"), ["category", "competitor"]
+    if by_store:
+        stores = pl.col("product").str.extract(r"@\s*([^@]*)$").n_unique().over("category")
+        listed = listed.with_columns(*map(without_store, ("product", "competitor")), pl.col("eta") / stores)
+    totals = listed.group_by(taker).agg(clout=pl.sum("eta"))
+    leading = totals.top_k(count, by=["clout", *taker]).collect()
+    pairs = listed.join(leading.lazy(), on=taker).group_by(*taker, "clout", "product").agg(pl.sum("eta"))
+    ordered = pairs.sort("clout", "eta", *taker, "product", descending=True).collect()
+    return ordered.unique(taker, keep="first", maintain_order=True)

@@ -185,6 +185,7 @@ def test_the_share_that_cannot_be_told_from_zero_is_given_for_the_run_and_each_c
     frame = frame.with_columns(std_error=pl.when(vague).then(1.0).otherwise(0.01))
     page = visit(quick_run(frame, tmp_path, draws=20, thin=1, warmup=10, report=True).path)
     assert "42% of the listed entries (10 of 24) cannot be told from zero" in page.inner_text("#doubts")
+    assert set(page.locator("#clout small > a:last-child").all_text_contents()) == {"Rum"}
     rum, tea = page.locator(".category .cautions").all_text_contents()
     assert ("(0 of 12)" in rum, "(10 of 12)" in tea) == (True, True)
     assert ("mostly noise" in rum, "mostly noise" in tea) == (False, True)

@@ -6,10 +6,11 @@ from ewdp_ray.common.warning_kinds import CAUTIONS, FAILED, GRAVEST_FIRST, MANY_
 from ewdp_ray.store.run import Run
 
 _MANY = 0.2
-# These undermine every figure of a category, so they follow its name and its products wherever those appear.
-GRAVE = [CAUTIONS[kind] for kind in ("unconverged", "noise", "sales_noise") if kind in CAUTIONS]
 # The test against the sales uses no draw, so only this casts doubt on its finds.
 THIN_SALES = CAUTIONS["sales_noise"]
+NOISE = [CAUTIONS["noise"], THIN_SALES]
+# These undermine every figure of a category, so they follow its name and its products wherever those appear.
+GRAVE = [CAUTIONS["unconverged"], *NOISE]
 
 
 class Indistinct(NamedTuple):

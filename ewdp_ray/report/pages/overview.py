@@ -1,16 +1,17 @@
 """report.html: the answers across all categories."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import polars as pl
 from markupsafe import Markup
 
-from ewdp_ray.common.warning_kinds import Caution
+from ewdp_ray.common.warning_kinds import CAUTIONS, Caution
 from ewdp_ray.report.category_rows import scan, table_or_empty
 from ewdp_ray.report.figures.evidence import PAIR, evidence_of
 from ewdp_ray.report.pages import page_columns, sales
-from ewdp_ray.report.pages.cautions import cautions_of, gravity, indistinct_of
+from ewdp_ray.report.pages.cautions import NOISE, cautions_of, gravity, indistinct_of
 from ewdp_ray.report.pages.comparison import comparison
 from ewdp_ray.report.pages.links import Links
 from ewdp_ray.report.pages.listing import MOST_ROWS, Listing, PageColumn, listing
@@ -22,6 +23,7 @@ from ewdp_ray.report.worklist import (
     is_by_store,
     likeliest_omissions,
     missing_competitors,
+    most_clout,
 )
 from ewdp_ray.store.names import file_stem
 from ewdp_ray.store.run import Run
@@ -45,7 +47,7 @@ def overview(run: Run, paged: Collection[str], sections: Mapping[str, Markup] | 
     page = render(
         "overview.html",
         info=run.info,
-        name="/".join(run.path.split("/")[-2 if run.info["variant"] else -1 :]),
+        name="/".join(re.split(r"[\\/]", run.path)[-2 if run.info["variant"] else -1 :]),
         links=links,
         names=names,
         fitted=run.categories.filter(status="done").height,
@@ -57,6 +59,7 @@ def overview(run: Run, paged: Collection[str], sections: Mapping[str, Markup] | 
         comparison=comparison(run, links),
         sales=_sales(run, links) if table_or_empty(run, "tested").height else None,
         answers=_answers(run, links) if run.products.height else None,
+        takers=_takers(run, doubts),
         changes=_changes(run, links) if "changes" in run.tables else None,
         sensitivity=_sensitivity(run, links) if "sensitivity" in run.tables else None,
         indistinct=indistinct_of(run),
@@ -99,6 +102,14 @@ def _sales(run: Run, links: Links) -> dict[str, Any]:
     }
 
 
+def _takers(run: Run, doubts: Mapping[str, list[Caution]]) -> list[dict[str, Any]]:
+    """Lists that are inflated, or mostly noise, would only put their largest error first."""
+    unsound = {*NOISE, CAUTIONS["near_zero_own"]}
+    left_out = [name for name, cautions in doubts.items() if unsound.intersection(cautions)]
+    listed = scan(run, "listed").filter(~pl.col("category").is_in(left_out))
+    return most_clout(listed, is_by_store(run), _NAMED).rows(named=True)
+
+
 def _answers(run: Run, links: Links) -> dict[str, Any]:
     flagged = likeliest_omissions(run.products)
     exposed = run.products.top_k(_MOST_EXPOSED, by="ac").sort("ac", "product", descending=[True, False])
@@ -108,7 +119,7 @@ def _answers(run: Run, links: Links) -> dict[str, Any]:
     return {
         "flagged": flagged.height,
         "first_flagged": flagged.head(_NAMED).rows(named=True),
-        "ac": run.products["ac"].mean(),
+        "ac": run.products["ac"].median(),
         "first_exposed": exposed.head(_NAMED).rows(named=True),
         "categories": listing(
             "categories", by_flags, (name, *page_columns.CATEGORIES, cautions), _MOST_CATEGORIES
