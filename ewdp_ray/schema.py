@@ -220,7 +220,7 @@ TABLES = {
         sheet=True,
     ),
     "product_attributes": Table(
-        "modelled product and `--attribute`", _PRODUCT, ("attribute value", TEXT, "Its name, and its value")
+        "product and `--attribute`", _PRODUCT, ("attribute value", TEXT, "Its name, and its value")
     ),
     "backtest": Table(
         "category, with `--backtest`",

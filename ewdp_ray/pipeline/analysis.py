@@ -126,6 +126,8 @@ class Analysis:
         )
         tables = {"excluded": self._excluded(), "warnings": self._inputs.warnings, "reading": summary}
         tables["failures"] = pl.DataFrame(failed, schema_of("failures"), orient="row")
+        if "product_attributes" in self._tables:
+            tables["product_attributes"] = self._catalogue.attributes()
         names = [name for name in self._tables if name not in _ADDED + _FROM_SALES]
         run = self._writer.finish(names, roster, tables, entries, self._competitors.add_to)
         add_table(run, "cluster_numbers", highest_numbers(run, self.previous))

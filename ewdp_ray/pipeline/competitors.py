@@ -1,7 +1,5 @@
 """What a category's results gain from the names in the table and from the sales. No draw depends on it."""
 
-from itertools import chain
-
 import polars as pl
 
 from ewdp_ray.demand.reasons import MISSING, NOT_TESTED
@@ -34,7 +32,7 @@ class MissingShares:
 
 
 class Competitors:
-    """Adds `listed`, `product_attributes`, `clout` and `missing_share` to each fitted category's tables."""
+    """Adds `listed`, `clout` and `missing_share` to each fitted category's tables."""
 
     def __init__(self, inputs: Inputs) -> None:
         self._catalogue = inputs.catalogue
@@ -47,22 +45,11 @@ class Competitors:
             listed = self._catalogue.listed(category)
             tables["listed"] = _named(category, listed)
             tables["products"] = products.hstack([_clout(products["product"], listed)])
-        if attributes := self._catalogue.category(category).attributes:
-            tables["product_attributes"] = _named(category, _long(products["product"], attributes))
         return self.missing_shares.add_to(category, tables)
 
 
 def _named(category: str, rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([pl.Series("category", [category]).new_from_index(0, rows.height), *rows])
-
-
-def _long(products: pl.Series, attributes: dict[str, list[str | None]]) -> pl.DataFrame:
-    columns = {
-        "product": products.to_list() * len(attributes),
-        "attribute": [name for name in attributes for _ in range(len(products))],
-        "value": list(chain.from_iterable(attributes.values())),
-    }
-    return pl.DataFrame([pl.Series(name, values, pl.String) for name, values in columns.items()])
 
 
 def _clout(products: pl.Series, listed: pl.DataFrame) -> pl.Series:

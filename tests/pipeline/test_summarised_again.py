@@ -90,6 +90,13 @@ def test_other_names_and_exclusions_need_not_even_a_summary(tmp_path, earlier):
     assert run.table("listed")["competitor"].str.ends_with("(new)").all()
 
 
+def test_an_excluded_product_keeps_its_attributes(tmp_path):
+    stray = TABLE.head(1).with_columns(product=pl.lit("stray"), own_elasticity=None, tier=pl.lit("rare"))
+    run = analyse(pl.concat([TABLE, stray]), tmp_path, attributes=["tier"])
+    values = dict(run.table("product_attributes")["product", "value"].rows())
+    assert values == dict(TABLE["product", "tier"].rows()) | {"stray": "rare"}
+
+
 def test_the_backtest_is_added_kept_and_dropped(tmp_path, earlier, monkeypatch):
     # A verdict that comes with a warning.
     monkeypatch.setattr(tasks.backtest, "_verdict", lambda *_: "too_low")
