@@ -40,6 +40,7 @@ def test_a_stacked_frame_needs_no_headings(tmp_path):
     stacked.to_csv(tmp_path / "stacked.csv")
     stacked.to_excel(tmp_path / "merged.xlsx", engine="xlsxwriter")
     stacked.reset_index().to_csv(tmp_path / "reset.csv")
+    (tmp_path / "loose.csv").write_text(stacked.to_csv().replace("\n", ",\n").replace("\n", "\n\n", 1))
     for source in (stacked, *tmp_path.iterdir()):
         assert vectors(read(source), "x") == vectors(read(source, transpose=True), "y") == VECTORS
 

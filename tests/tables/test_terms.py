@@ -222,3 +222,19 @@ def test_a_table_whose_competitors_are_all_products_is_taken_as_it_is():
     catalogue = read(pl.concat([table, pl.DataFrame({"product": ids[3:]})], how="diagonal"))
     assert set(catalogue.listed("all")["competitor"]) == set(ids)
     assert set(excluded(catalogue)) == set(ids[3:])
+
+
+def test_coefficients_without_the_products_names_are_paired_by_position(file):
+    table = dump("matrix", ["const", "promo"], "log_price_{}")[0].drop("")
+    assert_refused(table, "3 rows and 4 columns", "--ignore")
+    assert_right(read(table, ignore=["promo"]))
+    numbered = (
+        dump("transposed", ["_cons"], "lnp_{}")[0].write_csv().replace(",Fizz,Tonic,Lime", ",(1),(2),(3)")
+    )
+    assert_right(read(file(numbered), transpose=True))
+    assert_refused(file(numbered.partition("_cons")[0]), "Give --transpose")
+
+
+def test_models_may_have_any_numbers(file):
+    text = ",(2),(5),(3)\n" + dump("transposed", term="lnp_{}")[0].write_csv()
+    assert_right(read(file(text), transpose=True))

@@ -38,6 +38,7 @@ def test_ordinary_files_read_like_a_clean_one(file, table):
         ("\u22121.5", -1.5),
         ("\u2013 1,5", -1.5),
         ("(1.5)", -1.5),
+        ("\uff0d\uff11\uff0e\uff15", -1.5),
         ("1,5-", -1.5),
         ("-15E-1", -1.5),
         ("-1,5E+00", -1.5),

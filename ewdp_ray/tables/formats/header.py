@@ -48,7 +48,7 @@ def find_header(rows: Rows, options: ReadOptions) -> int | None:
     if not widest:
         return None
     first = next(at for at, count in enumerate(filled) if count)
-    if _heads_a_stack(rows[first], rows[first + 1 : first + 2], widest):
+    if _heads_a_stack(rows[first], rows[first + 1 :], widest):
         return first
     # A matrix's header may have a blank corner, and another blank above an index column.
     enough = widest - 2 if widest > 4 else max(widest - 1, min(widest, 2))
@@ -75,9 +75,10 @@ def _heads_pairs(row: Sequence[str], below: Sequence[str]) -> bool:
 
 def _heads_a_stack(row: Sequence[str], below: Rows, width: int) -> bool:
     """pandas heads a stacked matrix ",,0", which could pass for a title."""
-    *keys, last = map(str.strip, row)
-    is_bare = len(row) == width > 2 and not any(keys) and fold(last) in _VALUE_NAMES
-    return is_bare and all(len(cells) == width and looks_estimate(cells[-1] or "0") for cells in below)
+    if not 2 < width <= len(row) or any(map(str.strip, [*row[: width - 1], *row[width:]])):
+        return False
+    values = [cells[width - 1] for cells in below if len(cells) >= width and cells[width - 1].strip()]
+    return fold(row[width - 1]) in _VALUE_NAMES and all(map(looks_estimate, values[:1]))
 
 
 def read_header(rows: Rows, position: int) -> Header:
@@ -122,9 +123,8 @@ def _second_rows(cells: Sequence[str]) -> str:
 def are_model_numbers(cells: Sequence[str]) -> bool:
     """Whether cells are the "(1)", "(2)" with which packages head the regressions of a table."""
     filled = [text for text in cells if text]
-    return bool(filled) and all(
-        re.fullmatch(rf"\({number}\)|[Mm]odel {number}", text) for number, text in enumerate(filled, 1)
-    )
+    numbers = {text for text in filled if re.fullmatch(r"\(\d{1,3}\)|[Mm]odel \d{1,3}", text)}
+    return 2 * len(numbers) > len(filled)
 
 
 def joined_levels(upper: Sequence[str], lower: Sequence[str]) -> list[str]:

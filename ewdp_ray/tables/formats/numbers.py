@@ -14,6 +14,7 @@ MISSING = (
 )  # fmt: skip
 
 _MINUS = "[\u2010-\u2015\u2212\ufe63\uff0d]"
+_FULL_WIDTH = [*map(chr, range(0xFF10, 0xFF1A)), "\uff0e"]
 _GAP = "[ '\u00a0\u2009\u2019\u202f]"
 _EXPONENT = "(?:e[-+]?[0-9]+)?"
 _WITH_POINT = rf"^[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:(?:,|{_GAP})[0-9]{{3}})+)\.[0-9]*{_EXPONENT}$"
@@ -105,6 +106,7 @@ def _standard_signs(cells: pl.Series) -> pl.Series:
         return texts
     return (
         texts.str.replace_all(_MINUS, "-")
+        .str.replace_many(_FULL_WIDTH, list("0123456789."))
         .str.replace(r"^'([-+0-9])", "${1}")
         .str.replace(r"^\(([0-9.,][^()]*)\)$", "-${1}")
         .str.replace(r"^([0-9.,]+)-$", "-${1}")

@@ -14,6 +14,7 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables import limits
 from ewdp_ray.tables.formats.estimates import looks_estimate, read_estimates
+from ewdp_ray.tables.formats.header import are_model_numbers
 from ewdp_ray.tables.formats.numbers import MISSING, NumberReader, looks_numeric
 from ewdp_ray.tables.formats.raw_table import UNUSED_SHOWN, RawTable, cell
 from ewdp_ray.tables.layouts.long import without_repeated_header
@@ -134,7 +135,9 @@ class Grid:
         """Files from NumPy or MATLAB have no header: the first row starts with an own elasticity."""
         if not self.table.header_row or not all(map(looks_numeric, self.headings)):
             return False
-        if self.labels is not None and set(self.labels) & set(self.headings):
+        if self.labels is not None and (
+            set(self.labels) & set(self.headings) or are_model_numbers(self.headings)
+        ):
             return False
         return not all(map(str.isdecimal, self.headings))
 

@@ -43,10 +43,10 @@ class Terms(NamedTuple):
 def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: bool) -> Terms:
     """Take the lines that are no competitors out of `grid`, or refuse if there is doubt."""
     if grid.labels is None or grid.headless:
-        ignored = patterns.ignored(_texts(grid.headings))
-        grid.drop_lines(ignored, rows=False)
-        return Terms(None, dict.fromkeys(sorted(ignored), Kind.IGNORED))
+        return Terms(None, _drop_unlabelled(grid, patterns))
     sides = _Sides(grid, options.transpose)
+    if not sides.products or not sides.terms:
+        raise InputError(f"{grid.table.name} has no row with both a label and numbers. Fill in the labels.")
     match = sides.match()
     if not patterns and match.shared == len(match.rows) == len(match.columns):
         return Terms(match, {})
@@ -77,6 +77,17 @@ def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: b
         frozenset(ids[label] for label in result.own),
         frozenset(ids[label] for label in result.set_aside if label in ids),
     )
+
+
+def _drop_unlabelled(grid: Grid, patterns: Patterns) -> dict[str, Kind]:
+    """Without row labels, only a matrix that is wider than a square can have columns that are no products."""
+    headings = _texts(grid.headings)
+    found = dict.fromkeys(sorted(patterns.ignored(headings)), Kind.IGNORED)
+    if len(headings) - len(found) > len(grid.cells):
+        kinds = judge_names(headings.filter(~headings.is_in(list(patterns.kept(headings)))), _texts([]))
+        found = {name: kind for name, kind in kinds.items() if kind != Kind.CONTROL} | found
+    grid.drop_lines(found, rows=False)
+    return found
 
 
 class _Sides:

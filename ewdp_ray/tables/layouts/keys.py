@@ -68,7 +68,7 @@ def with_stack_named(table: RawTable, options: ReadOptions) -> RawTable:
 
 def _value_column(header: list[str]) -> int | None:
     """The last column, or the last before those of standard errors and the like, if it may hold estimates."""
-    for at in reversed(range(len(header))):
+    for at in (at for at in reversed(range(len(header))) if header[at]):
         measure = Measure.ESTIMATE if header[at] in _STACKED_VALUES else measure_of(header[at])
         if measure == Measure.ESTIMATE or fold(header[at]) == "eta":
             return at

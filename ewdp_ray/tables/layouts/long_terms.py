@@ -13,6 +13,7 @@ from ewdp_ray.tables.layouts.stores import AT
 from ewdp_ray.tables.regression.affixes import NONE, find_marks, without
 from ewdp_ray.tables.regression.ignoring import Patterns
 from ewdp_ray.tables.regression.screening import Screen, screen
+from ewdp_ray.tables.regression.vocabulary import mentions_price
 
 
 class LongForm(NamedTuple):
@@ -73,6 +74,8 @@ def _without_stores(ids: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def _check_sides(table: str, products: pl.Series, terms: pl.Series, needs_own: bool) -> None:
+    if not any(map(mentions_price, products.gather_every(1 + len(products) // 100))):
+        return
     marks = find_marks(terms, products, 0, needs_own=True)
     # With own elasticities at hand, "p_1" may well be product 1.
     is_plain = marks.of_price and (needs_own or len(fold("".join(marks.terms[0]))) > 1)

@@ -23,6 +23,7 @@ from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
 from ewdp_ray.tables.layouts.roles import ColumnRoles
 from ewdp_ray.tables.layouts.stores import BY
 from ewdp_ray.tables.read_options import ReadOptions
+from ewdp_ray.tables.regression.affixes import price_mark, without_price_mark
 from ewdp_ray.tables.regression.ignoring import Patterns
 from ewdp_ray.tables.regression.uncertainty import loosely
 
@@ -116,6 +117,9 @@ def _match(grid: Grid, match: Match | None, options: ReadOptions, has_own: bool)
     # "V1, V2" only number the columns, though products may be numbered too.
     numbered = is_counter(grid.headings) and all(map(str.isdecimal, match.columns.values()))
     enough = rows if not any(match.row_affixes) else 1 if options.transpose else rows // 2 + 1
+    if is_counter(grid.headings) and not match.shared:
+        mark = price_mark(list(match.rows))
+        check_labelled_orientation(grid.table.name, Match({}, {}, mark), options.transpose)
     if numbered and any(match.column_affixes) and match.shared < enough:
         return None
     if 2 * match.shared > (columns if options.transpose else rows) or match.shared == min(rows, columns) > 0:
@@ -216,9 +220,11 @@ def _blocks(
         if len(kept) != len(rows):
             where = f" in category {quote(category)}" if stacked else ""
             shape = f"{counted(len(rows), 'row')} and {counted(len(kept), 'column')}{where}"
-            raise not_a_matrix(grid.table, f"it has {shape}, and no row labels that match the columns")
+            spare = " (leave out what is no product with --ignore NAME)" * (len(kept) > len(rows))
+            raise not_a_matrix(grid.table, f"it has {shape}{spare}, and no row labels that match the columns")
         is_headed = not labels or (transpose and not grid.headless and not is_counter(grid.headings))
         ids = [labels[row] for row in found] if labels and not is_headed else every_id[kept].tolist()
+        ids = without_price_mark(ids)
         yield _Block(category, store, rows, kept, ids, ids)
 
 

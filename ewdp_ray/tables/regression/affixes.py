@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ewdp_ray.tables.regression.vocabulary import FILLER, is_price_affix, is_sales_affix, kind_of, words
+from ewdp_ray.tables.regression.vocabulary import (
+    FILLER,
+    is_price_affix,
+    is_sales_affix,
+    kind_of,
+    mentions_price,
+    words,
+)
 
 Affixes = tuple[str, str]
 NONE: Affixes = ("", "")
@@ -86,6 +93,20 @@ def _shared_price(terms: list[str], bare: int) -> Marks:
         if len("".join(cut)) > 2 and is_price_affix(" ".join(cut))
     ]
     return Marks(NONE, (max(found)[2],), True) if found else Marks()
+
+
+def price_mark(labels: list[str]) -> Affixes:
+    """The mark of a price that all labels have, if any."""
+    return next(iter(_shared_price(labels, 0).terms), NONE) if mentions_price(labels[0]) else NONE
+
+
+def without_price_mark(labels: list[str]) -> list[str]:
+    """The ids behind labels that are all marked as prices, and otherwise the labels."""
+    if (mark := price_mark(labels)) == NONE:
+        return labels
+    ids = without(pl.Series(labels), mark)
+    # "price_1, price_2" only number the columns.
+    return labels if ids.has_nulls() or ids.str.contains("^[0-9]{1,2}$").all() else ids.to_list()
 
 
 def _spread(labels: pl.Series) -> pl.Series:

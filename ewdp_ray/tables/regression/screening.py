@@ -163,18 +163,19 @@ def judge_names(names: pl.Series, ids: pl.Series) -> dict[str, Kind]:
     suspects = names.filter(names.str.contains(vocabulary.SUSPECT))
     if suspects.is_empty():
         return {}
-    # "Store 9" is a product if "Store 1" is, and so is "R2" among "R1" and "R3".
-    suspects = suspects.filter(~_shapes(suspects).is_in(_shapes(ids).implode()))
     # Long runs of digits say nothing, and a catalogue may have a million names that differ only in them.
     forms = suspects.str.replace_all("[0-9]{3,}", "000")
     among_identifiers = _are_identifiers(ids)
-    kinds = {form: kind_of(form, among_identifiers=among_identifiers) for form in forms.unique()}
-    return {
-        name: kind
-        for name, form in zip(suspects, forms, strict=True)
-        if (kind := kinds[form])
-        and not (name in ("r2", "R2") and names.is_in([name[0] + "1", name[0] + "3"]).any())
+    kinds = {
+        form: kind for form in forms.unique() if (kind := kind_of(form, among_identifiers=among_identifiers))
     }
+    odd = pl.DataFrame({"name": suspects, "form": forms}).filter(forms.is_in(list(kinds)))
+    if odd.is_empty():
+        return {}
+    # "Store 9" is a product if "Store 1" is, and so is "R2" among "R1" and "R3".
+    odd = odd.filter(~_shapes(odd["name"]).is_in(_shapes(ids).implode()))
+    numbered = {letter + "2" for letter in "Rr" if names.is_in([letter + "1", letter + "3"]).any()}
+    return {name: kinds[form] for name, form in odd.rows() if name not in numbered}
 
 
 def _judge_names(result: Screen, names: pl.Series, ids: pl.Series) -> None:

@@ -4,6 +4,7 @@ Size alone cannot tell dust from a real entry, since logit demand and the model'
 below 1e-16. But real entries come down to that size by degrees, and dust lies alone under a wide gap.
 """
 
+import numpy as np
 import polars as pl
 
 from ewdp_ray.tables.read_options import Dust
@@ -19,9 +20,10 @@ _SIZE = pl.when("listed").then(pl.col("value").abs()).fill_null(0)
 
 def without_dust(block: pl.DataFrame, dust: Dust) -> pl.DataFrame:
     """Rows of whole categories with their dust set to zero, and marked in a new column `dust`."""
-    limit = {"auto": _LARGEST, "off": 0}.get(str(dust), dust)
+    limit = _LARGEST if dust == "auto" else 0.0 if dust == "off" else dust
     is_dust = ((_SMALLEST if dust == "auto" else 0) < _SIZE) & (limit > _SIZE)
-    if not block.select(is_dust.any()).item():
+    sizes = np.abs(block["value"].to_numpy())
+    if not ((sizes < limit) & (sizes > 0)).any():
         return block.with_columns(dust=False)
     if dust == "auto":
         is_dust &= _has_gap() & ~_is_negligible_in_logit()
