@@ -52,7 +52,7 @@ def sample_posterior(vectors: Vectors, prior: Prior, sampling: Sampling) -> Post
         posterior = Posterior.from_chains(vectors, prior, [chain.draws for chain in chains])
         if sampling.thin != "auto" or (diagnostics := diagnose(posterior)).converged:
             return posterior
-        if needs_jumps(sampling, length, diagnostics.shortfall) and (
+        if needs_jumps(sampling, chains, length, diagnostics.shortfall) and (
             restart := restart_with_jumps(chains, vectors, prior, length)
         ):
             chains, length = restart

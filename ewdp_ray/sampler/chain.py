@@ -26,7 +26,7 @@ from ewdp_ray.sampler.sweep import DrawBuffer, run_sweeps
 from ewdp_ray.sampler.tuning import MoveCounts, Plan, is_counted, next_plan
 
 # Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
-REVISION = 4
+REVISION = 5
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
 _CALL_ENTRIES = 24_000_000
@@ -51,6 +51,10 @@ class Chain:
     thin: int = 1
     counts: MoveCounts = _NO_COUNTS
     modes: Modes = _NO_MODES
+
+    @property
+    def is_jumping(self) -> bool:
+        return len(self.modes.shares) > 0
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The chain as plain arrays, which need no pickling."""
@@ -127,7 +131,7 @@ def advance(
             chain.counts,
             length,
             min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)),
-            jumping=len(chain.modes.shares) > 0,
+            jumping=chain.is_jumping,
         )
         moved = run_plan(chain, problem, plan)
         chain = moved if is_counted(chain.sweeps, length) else replace(moved, counts=chain.counts)

@@ -4,7 +4,8 @@ The jump's proposal is fitted to the draws of all chains. Those draws then count
 that is kept comes from moves that were fixed before it.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,13 +17,13 @@ from ewdp_ray.sampler.chain import Chain, prepare_problem, run_plan
 from ewdp_ray.sampler.kept_draws import join
 from ewdp_ray.sampler.length import Length, Sampling
 from ewdp_ray.sampler.proposals.mode_fit import fit_modes
-from ewdp_ray.sampler.tuning import MoveCounts, Plan, tuned
+from ewdp_ray.sampler.tuning import MoveCounts, Moves, Plan, tuned
 
 # A predicted length falls short half of the time. Checks are kept apart, as each is a chance to pass by luck.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.3, 2.0
 # Chains that need less than this many times their length have too much to lose by starting afresh.
 _SHORTFALL_FOR_JUMPS = 2.5
-# No more than this share of `max_sweeps` is ever given up as warm-up.
+# No more than this share of `max_sweeps` is given up as warm-up, so a restart always has room.
 _MOST_DISCARDED = 0.25
 # A cluster is large from this many products, and this share of them. Smaller ones are far from normal.
 _LEAST_SIZE, _LEAST_SHARE = 5, 0.02
@@ -41,13 +42,17 @@ def lengthened(sampling: Sampling, length: Length, shortfall: float) -> Length |
     return sampling.longer(length, min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH))
 
 
-def needs_jumps(sampling: Sampling, length: Length, shortfall: float) -> bool:
-    """Whether such chains are to try `restart_with_jumps` first."""
+def needs_jumps(sampling: Sampling, chains: Collection[Chain], length: Length, shortfall: float) -> bool:
+    """Whether such chains are to try `restart_with_jumps` first.
+
+    They try sooner if most of their time goes on splits and merges, since jumps take the place of those.
+    """
+    now = math.fsum(_cost(tuned(chain.counts, chain.is_jumping)) for chain in chains)
+    then = math.fsum(_cost(tuned(chain.counts, jumping=True)) for chain in chains)
     return (
         sampling.thin == "auto"
-        and shortfall > _SHORTFALL_FOR_JUMPS
+        and shortfall * now / then > _SHORTFALL_FOR_JUMPS
         and length.sweeps <= _MOST_DISCARDED * sampling.max_sweeps
-        and _length_after(length).sweeps <= sampling.max_sweeps
     )
 
 
@@ -70,9 +75,13 @@ def restart_with_jumps(
         attempts, accepted = attempts + plan.sweeps * plan.moves.jumps, accepted + tried.counts.jumps
         # The trial lets the chain settle among the modes. It keeps no draw, and its sweeps are not counted.
         restarted.append(replace(tried, sweeps=chain.sweeps, counts=chain.counts))
-    return Restart(restarted, _length_after(length)) if accepted >= _LEAST_ACCEPTANCE * attempts else None
+    if accepted < _LEAST_ACCEPTANCE * attempts:
+        return None
+    # A first fit usually cures the chains. With later ones they double, which bounds all that is discarded.
+    thin = 2 * length.thin if chains[0].is_jumping else length.thin
+    return Restart(restarted, Length(length.sweeps, length.draws, thin))
 
 
-def _length_after(length: Length) -> Length:
-    """Twice the kept sweeps, so that all restarts together cost less than the last."""
-    return Length(length.sweeps, length.draws, 2 * length.thin)
+def _cost(moves: Moves) -> float:
+    """In sweeps of the other moves. A split-merge attempt costs about two."""
+    return 1.0 + 2.0 * moves.split_merges

@@ -1,6 +1,7 @@
 """Chains that have not converged: how far they go, and how they learn to jump."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from ewdp_ray.sampler.length import Length, Sampling
 from ewdp_ray.sampler.lengthening import lengthened, needs_jumps, restart_with_jumps
 from ewdp_ray.sampler.proposals.mode_fit import fit_modes
 from ewdp_ray.sampler.sweep import run_sweeps
-from ewdp_ray.sampler.tuning import Moves, Plan
+from ewdp_ray.sampler.tuning import MoveCounts, Moves, Plan
 from ewdp_ray.store.folder import StorageError
 from tests.engine.support import Recorder, analyse, assert_same_draws
 from tests.sampler.test_chain import same
@@ -105,11 +106,19 @@ def test_chains_go_as_far_as_their_diagnostics_predict(rhat, ess, thin):
     assert lengthened(Sampling(), Length(250, 500, 20), shortfall) == Length(250, 500, thin)
 
 
-def test_only_chains_that_are_far_short_and_have_room_start_afresh():
-    assert needs_jumps(Sampling(), FIRST, 10.0)
-    assert not needs_jumps(Sampling(), FIRST, 1.5)
-    assert not needs_jumps(Sampling(thin=1), FIRST, 10.0)
-    assert not needs_jumps(Sampling(), Length(250, 500, 64), 10.0)
+def test_only_chains_that_are_far_short_or_costly_and_have_room_start_afresh(chains):
+    seldom, often = ([replace(chains[0], counts=MoveCounts(1, near, 1))] for near in (0, 10**6))
+    assert needs_jumps(Sampling(), seldom, FIRST, 10.0)
+    assert not needs_jumps(Sampling(), seldom, FIRST, 1.5)
+    assert needs_jumps(Sampling(), often, FIRST, 1.5)
+    assert not needs_jumps(Sampling(thin=1), seldom, FIRST, 10.0)
+    assert not needs_jumps(Sampling(), seldom, Length(250, 500, 64), 10.0)
+
+
+def test_chains_that_start_afresh_a_second_time_go_twice_as_far(restart):
+    jumped = [advance(chain, VECTORS, RETAIL, restart.length) for chain in restart.chains]
+    again = restart_with_jumps(jumped, VECTORS, RETAIL, restart.length)
+    assert (restart.length, again.length) == (Length(750, 500, 1), Length(1250, 500, 2))
 
 
 class StopAfterRestart(Recorder):
@@ -125,5 +134,5 @@ def test_a_run_that_stops_while_jumping_resumes_to_the_draws_of_an_unbroken_fit(
         analyse(TABLE, tmp_path, StopAfterRestart(), competitors=10, **sampling)
     run = analyse(TABLE, tmp_path, progress := Recorder(), competitors=10, **sampling)
     assert progress.said("resumes")
-    assert run.table("convergence")["sweeps", "thin"].rows()[:2] == [(150, 1), (350, 2)]
+    assert run.table("convergence")["sweeps", "thin"].rows()[:2] == [(150, 1), (250, 1)]
     assert_same_draws(run.posterior("all"), ewdp_ray.fit(ROWS, 10, **sampling))

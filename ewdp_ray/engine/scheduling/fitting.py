@@ -92,7 +92,8 @@ class Fitting:
             if check.converged:
                 return
             shortfall = Diagnostics(check.rhat, check.ess, check.worst).shortfall
-            if needs_jumps(self._sampling, fit.length, shortfall) and await self._restart(access):
+            is_slow = needs_jumps(self._sampling, fit.chains.values(), fit.length, shortfall)
+            if is_slow and await self._restart(access):
                 continue
             if (longer := lengthened(self._sampling, fit.length, shortfall)) is None:
                 return
