@@ -2,7 +2,7 @@
 # Each task first installs what it needs into .venv. Set PYTHON to choose the interpreter.
 #
 #   ./tasks.sh install             the package and the ewdp command
-#   ./tasks.sh demo                the main job on a simulated catalogue
+#   ./tasks.sh demo                the main job on simulated sales
 #   ./tasks.sh test [ARGS...]      the tests; ARGS go to pytest
 #   ./tasks.sh lint                ruff, mypy and the direction of imports
 #   ./tasks.sh benchmark [ARGS...] every benchmark; ARGS go to python -m benchmarks

@@ -1,4 +1,4 @@
-"""The README's examples, run as written, and the links between the pages."""
+"""The README's and the walk-through's examples, run as written, and the links between the pages."""
 
 import os
 import re
@@ -14,28 +14,49 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
+def blocks(language, page=PAGES[0]):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def assert_printed(shown, output):
+    """Each line that a page shows was printed. Spacing, and the last digit of a decimal, may differ."""
+
+    def rough(text):
+        return [" ".join(re.sub(r"(\.\d*)\d", r"\1_", line).split()) for line in text.splitlines()]
+
+    assert not set(rough(shown)) - set(rough(output))
 
 
 def shell(script, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     ours = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
-    subprocess.run(["bash", "-ec", script], cwd=folder, env=ours | {"PATH": path}, check=True, timeout=600)
+    options = {"cwd": folder, "env": ours | {"PATH": path}, "stdout": subprocess.PIPE, "encoding": "utf-8"}
+    return subprocess.run(["bash", "-ec", script], check=True, timeout=600, **options).stdout
 
 
-def test_the_readmes_examples_run_from_an_empty_folder(tmp_path, monkeypatch):
+def test_the_readmes_examples_run_and_spare_the_users_files(tmp_path, monkeypatch):
+    for name in ("elasticities.csv", "sales.csv"):
+        (tmp_path / name).write_text("mine")
     _tasks, commands = blocks("sh")
     shell(commands, tmp_path)
     monkeypatch.chdir(tmp_path)
     names = {}
     for example in blocks("python"):
         exec(example, names)
-    assert names["run"].categories["status"].to_list() == ["done", "done"]
-    assert names["worklist"].height == names["run"].categories["flagged"].sum() > 0
+    assert names["run"].categories["status"].to_list() == ["done"]
+    assert names["worklist"].height > 0
     assert all(
         Path(name).exists() for name in ("runs/first/report.html", "runs/first/results.xlsx", "mlflow.db")
     )
+    assert Path("elasticities.csv").read_text() == Path("sales.csv").read_text() == "mine"
+
+
+def test_the_walk_through_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    page = ROOT / "docs/walkthrough.md"
+    output = shell("".join(blocks("sh", page)), tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks("python", page)), {})
+    assert_printed("".join(blocks("text", page)), output + capsys.readouterr().out)
 
 
 def test_the_demo_writes_where_the_readme_says(tmp_path):
@@ -47,8 +68,8 @@ def test_the_demo_writes_where_the_readme_says(tmp_path):
     (scripts / "ewdp").symlink_to(Path(sys.executable).parent / "ewdp")
     (scripts / "pip").touch(0o755)
     (tmp_path / ".venv/installed-base").touch()
-    shell("bash " + blocks("sh")[0].splitlines()[0], tmp_path)
-    assert ewdp_ray.load(tmp_path / "runs/demo").categories["status"].to_list() == ["done"] * 6
+    assert_printed(blocks("text")[0], shell("bash " + blocks("sh")[0].splitlines()[0], tmp_path))
+    assert ewdp_ray.load(tmp_path / "runs/demo").categories["status"].to_list() == ["done"] * 3
     assert "simulated data" in (tmp_path / "runs/demo/report.html").read_text(encoding="utf-8")
 
 

@@ -43,6 +43,7 @@ def show_missing(run: Run) -> None:
     for line in left_out_lines(tested, examples=0):
         say(f"Not tested: {line}")
     if "elasticities" in run.tables:
+        say("These models were estimated from the same sales, so few finds are to be expected.", "dim")
         say()
         _show_estimated(run.table("sales"))
 

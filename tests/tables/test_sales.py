@@ -44,8 +44,11 @@ def assert_same(source, **options):
         "%B %d, %Y",
         "%a %d %b %Y",
         "%d%b%Y",
-    ]
-    + ["%G-W%V", "%G%V", "W%V %G", "%Y-%m-%d 00:00:00"],
+        "%G-W%V",
+        "%G%V",
+        "W%V %G",
+        "%Y-%m-%d 00:00:00",
+    ],
 )
 def test_every_spelling_of_the_weeks_gives_the_same_sales(spelling, tmp_path):
     ONE.with_columns(pl.col("week").cast(pl.Datetime).dt.strftime(spelling)).write_csv(
