@@ -95,6 +95,7 @@ def test_a_product_with_a_regression_may_have_any_name(file, text):
         ("lnq{}", "lnp{}"),
         ("{} demand", "{} price"),
         ("{}", "_b_lp_{}"),
+        ("Change in sales of {}", "1% change in price of {}"),
     ],
 )
 def test_prices_lose_their_marks_and_what_has_none_is_no_price(shape, product, term):
@@ -238,3 +239,10 @@ def test_coefficients_without_the_products_names_are_paired_by_position(file):
 def test_models_may_have_any_numbers(file):
     text = ",(2),(5),(3)\n" + dump("transposed", term="lnp_{}")[0].write_csv()
     assert_right(read(file(text), transpose=True))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_term_about_a_product_is_not_taken_for_another_product(shape):
+    doubtful = ["Promo Tonic", "Fizz.1", "Tonic.1", "STORE_NORTH", "log(X/P)"]
+    table, options = dump(shape, [*doubtful, "Diet Fizz", "Diet Tonic"])
+    assert "Diet" not in assert_refused(table, *doubtful, **options)

@@ -26,7 +26,7 @@ from ewdp_ray.tables.regression.vocabulary import heads_terms, side_of_heading
 _NAMELESS = re.compile(
     r"|Unnamed: \d+|__index_level_\d+__|__UNNAMED__\d+|\.\.\.\d+|(?i:index|level_0|row\.?names?)"
 )
-_NEARLY_A_NUMBER = re.compile(r"#.*|(?i:[-+]?inf(inity)?)|\W*[0-9.,]+\W*")
+_NEARLY_A_NUMBER = re.compile(r"#.*|(?i:[-+]?inf(inity)?)|\W*[0-9.,]+\W*|-?[0-9]*\.[0-9]+[abc]")
 
 
 @dataclass

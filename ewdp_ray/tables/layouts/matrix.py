@@ -198,6 +198,7 @@ def _blocks(
                 f"{grid.table.name}, row {grid.cells['row'][row]:,}: the "
                 f"{'product' if category else 'category'} is blank. Fill it in, or delete the row if it is a "
                 "total."
+                + (" Label a row of standard errors 'se', and one of t statistics 't'." if category else "")
             )
         if category and (label or not labels):
             rows_of.setdefault((category, stores[row]), []).append(row)

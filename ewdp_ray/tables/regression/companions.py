@@ -14,7 +14,7 @@ from ewdp_ray.tables.regression.vocabulary import words
 BRACKETED = r"^\s*[(\[][^A-DF-Za-df-z]*[)\]][\s*]*$"
 
 _ABOUT_THE_VALUE = {"cross", "elasticity", "elast", "estimate", "est", "coef", "of"}
-_BREAK = re.compile(r"[ _.:()\[\]/-]+")
+_BREAK = re.compile(r"[ _.:()\[\]/-]+|(?<=[a-z])(?=SE$)")
 
 
 class Companion(NamedTuple):

@@ -95,6 +95,8 @@ def screen(
     unmarked = unknown.filter(~pl.col("marked"))["term"]
     _judge_names(result, unmarked, ids)
     _judge_values(result, unmarked, ids, sample)
+    if not marks.terms:
+        _judge_families(result, unmarked, ids)
     if marks.terms and marks.terms != (NONE,):
         _judge_unmarked(result, unmarked, bare.filter(~bare.is_in(list(kept))), needs_own)
     elif of_terms or result.doubtful or set(result.set_aside.values()) - {Kind.IGNORED, Kind.INCOME}:
@@ -187,6 +189,22 @@ def _judge_names(result: Screen, names: pl.Series, ids: pl.Series) -> None:
             (result.doubtful if kind == Kind.CONTROL else result.set_aside)[name] = kind
 
 
+def _judge_families(result: Screen, names: pl.Series, ids: pl.Series) -> None:
+    """A term "Promo Tonic" is about Tonic, and so is "Tonic_var" if most products have one like it."""
+    beside = vocabulary.BESIDE_PRICE
+    rest = names.str.replace(f"(?i)^(?:{beside})[ _.:]+|[ _.:]+(?:{beside})$", "")
+    found = names.filter((rest != names) & rest.is_in(ids.implode())).to_list()
+    parts = names.filter(names.str.contains("[_.]")).to_frame("name")
+    parts = parts.with_columns(
+        pl.col("name").str.extract_groups(r"^(?P<id>.+)(?P<end>[_.]\w+)$").alias("parts")
+    )
+    parts = parts.unnest("parts").filter(pl.col("id").is_in(ids.implode()))
+    found += parts.filter(2 * pl.len().over("end") > max(2, len(ids)))["name"].to_list()
+    for name in found:
+        if name not in result.set_aside:
+            result.doubtful.setdefault(name, Kind.ABOUT_A_PRODUCT)
+
+
 def _judge_values(result: Screen, names: pl.Series, ids: pl.Series, sample: Sample) -> None:
     """Counts and keys are whole numbers where elasticities are not, and sums of money are large."""
     if names.is_empty():
@@ -263,7 +281,7 @@ def _shapes(names: pl.Series) -> pl.Series:
 
 
 def _are_identifiers(ids: pl.Series) -> bool:
-    return 4 * ids.str.contains(IDENTIFIER).sum() > len(ids)
+    return 4 * ids.str.contains(IDENTIFIER + "|_").sum() > len(ids)
 
 
 def set_aside_note(table: str, set_aside: Mapping[str, Kind]) -> tuple[str, str]:

@@ -19,6 +19,7 @@ class Kind(Enum):
     INCOME = "an income or expenditure elasticity"
     FORMULA = "a dummy or a transformed control"
     CONTROL = "a control or a key"
+    ABOUT_A_PRODUCT = "about another product"
     NOT_PRICE = "not marked as a price"
     NOT_ELASTICITY = "values unlike elasticities"
     WORDS = "words in place of numbers"
@@ -64,8 +65,10 @@ _CONTROL = _set(
 )
 _ABOUT_CONTROL = _set(
     "is has on any flag ind indicator true false yes no num number index idx sq squared level effect effects "
-    "own total good option type size depth only new linear spring fall a n s x y"
+    "weighted own total good option type size depth only new linear spring fall a n s x y"
 )
+# What a regression may have for each competitor besides its price.
+BESIDE_PRICE = "promo|promotion|deal|feat|feature|display|discount|coupon|lag"
 _OF_A_PRODUCT = _set("brand brands pack label")
 _STATISTIC = re.compile(
     r"n?obs|(?:no|num|n)?(?:of)?obs(?:ervations)?|numberof\w+|samplesize|n(?:clust|clusters|groups)"
@@ -73,7 +76,7 @@ _STATISTIC = re.compile(
     r"(?:a|w|o|b|p|adj|adjusted|within|overall|between)?"
     r"|rmse|rootmse|mse|sse|rss|aicc?|akaike\w*|bayesianinf\w*|loglik\w*|fstat\w*|fvalue|ftest|probf|chi2"
     r"|resid(?:ual)?(?:std|standard)\w*|df(?:r|m|resid|residual|model)|edf|durbinwatson|deviance"
-    r"|std(?:err|errors?)|standarderrors?|pvalue|mean(?:of)?dep\w*|sigma[ue]"
+    r"|std(?:err|errors?)|standarderrors?|pvalue|tstat(?:istic)?|mean(?:of)?dep\w*|sigma[ue]"
 )
 # Statistics that a product could be called too: a pen is BIC, and products may be lettered.
 SHORT_STATISTICS = _set("n f ll bic sigma rho df dw")
@@ -85,6 +88,9 @@ _OWN_PRICE = re.compile(
     r"(?:np)?(?:(?:log|ln|l)(?:own|self)?(?:price|p)(?:own|self)?|(?:own|self)(?:log|ln|l)?(?:price|p)"
     r"(?:log|ln|elasticity)?|(?:price|p)(?:own|self|log|ln))"
 )
+_SYMBOL = re.compile(
+    r"[Qq][1-4]|[Mm]odel(?:_?id)?|alpha|b_?0|beta_?0|sigma|lambda|rho|(?:np\.)?(?:log|ln)\(.*\)"
+)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
 # A name as a program writes it. Product names seldom are, and then the others are too.
@@ -94,7 +100,7 @@ _TELLING = sorted(word for word in _INTERCEPT | _INCOME | _CONTROL if len(word) 
 SUSPECT = (
     r"(?i)^.{0,6}$|[(\[:#]|^_|^[0-9]+[a-z]*\.|" + "|".join(_TELLING) + "|pri|preis|prec|prez|sale|sold|unit"
     "|vol|qty|quant|demand|share|move|purchase|consumption|obs|number|sample|clust|r.?2|r²|r.?sq|mse|akaike"
-    "|bayes|lik|stat|value|test|prob|resid|df|durbin|devian|std|standard|dep|sigma"
+    "|beta|lambda|bayes|lik|stat|value|test|prob|resid|df|durbin|devian|std|standard|dep|sigma"
     r"|(?:^|[^a-z])(?:ad|wk|yr|id|fe|se|l?n?[pq]|log[pq])(?:[^a-z]|$)"
 )
 
@@ -121,7 +127,7 @@ def kind_of(name: str, *, among_identifiers: bool = False) -> Kind | None:
         return None if "Inc" in name.rstrip(".").split()[1:] else Kind.INCOME
     if _FORMULA.fullmatch(name):
         return Kind.FORMULA
-    if re.fullmatch("[Qq][1-4]|[Mm]odel(?:_?id)?", name):
+    if _SYMBOL.fullmatch(name):
         return Kind.CONTROL
     telling = [word for word in telling if not word.isdecimal()]
     controls = [_is_control(word) for word in telling]
@@ -131,9 +137,10 @@ def kind_of(name: str, *, among_identifiers: bool = False) -> Kind | None:
     if all(control or word in about for word, control in zip(telling, controls, strict=True)):
         return Kind.CONTROL
     # A dummy is its variable's name and then any level, as in "regionNorth".
-    is_dummy = (
-        re.match("[a-z]+[A-Z]", name) and controls[0] if among_identifiers else re.match(IDENTIFIER, name)
-    )
+    if among_identifiers:
+        is_dummy = controls[0] and re.match("[a-z]+[A-Z]", name)
+    else:
+        is_dummy = re.match(IDENTIFIER, name) or (controls[0] and re.match("[A-Za-z]+[_:=]", name))
     return Kind.CONTROL if is_dummy else None
 
 
@@ -155,7 +162,7 @@ def mentions_price(name: str) -> bool:
 
 def is_price_affix(affix: str) -> bool:
     """Whether text around an id says "the price of" and no more, as "Best Price " does not."""
-    rest = [word for word in words(affix) if not _PRICE.fullmatch(word)]
+    rest = [word for word in words(affix) if not _PRICE.fullmatch(word) and word != "1"]
     return mentions_price(affix) and (FILLER | _COEFFICIENT | _QUALIFIER).issuperset(rest)
 
 
