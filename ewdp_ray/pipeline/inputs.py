@@ -128,12 +128,17 @@ def _read_estimate(estimate: pl.DataFrame, sales: Sales, config: Config) -> Cata
     """As the same table from a user would be read. A product with no estimate has one blank row."""
     rows = sales.members.join(estimate.rename({"product": "model"}), ["category", "model"], "left")
     options = replace(config.read_options(), sheet=None, encoding=None)
+    keys = rows["category", "model"]
+    added = {
+        name: keys.join(values, keys.columns, "left", maintain_order="left")["value"]
+        for name, values in sales.attributes.items()
+    }
     if config.by is not None:
         # The reader puts the stores back into the ids, and a product table can then describe every store.
         rows = rows.with_columns(pl.col("competitor").str.strip_suffix(" @ " + pl.col("group")))
-        rows = rows.with_columns(pl.col("group").alias(config.by))
-    attributes = sales.attributes.drop(config.by or [], strict=False)
-    rows = rows.join(attributes, ["category", "model"], "left").drop({"model", "group"} - {config.by})
+        added[config.by] = rows["group"]
+    rows = rows.drop("model", "group")
+    rows = rows.with_columns(values.alias(name) for name, values in added.items() if name not in rows.columns)
     return read_catalogue(_with_headings(rows, options), options)
 
 

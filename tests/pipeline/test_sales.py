@@ -106,6 +106,12 @@ def test_by_store_a_product_table_describes_every_store(tmp_path):
     assert values == set(sales["tier"]) | set(sales["store"])
 
 
+def test_the_users_columns_may_have_names_that_we_use(tmp_path):
+    sales = SALES.filter(category=COFFEE).rename({"store": "group", "tier": "model"})
+    run = run_on(None, tmp_path, sales, by="group", attributes="model")
+    assert set(run.table("attributes")["value"]) == set(sales["model"])
+
+
 def test_pooled_categories_get_their_share_too(tmp_path):
     assert (
         run_on(TABLE, tmp_path, pool={"Both": [COFFEE, CRISPS]}).categories["missing_share"].item() == 2 / 48

@@ -168,9 +168,9 @@ class _Intake:
             model=pl.Series(map(model_id, named["product"], groups)),
         ).sort("category", "model")
 
-    def _attributes(self, described: pl.DataFrame) -> pl.DataFrame:
+    def _attributes(self, described: pl.DataFrame) -> dict[str, pl.DataFrame]:
         """A product has one value of each, though some of its rows may leave it blank."""
-        table = described.select("category", "model").unique(maintain_order=True)
+        found = {}
         for position, name in enumerate(self._attribute_names):
             value = pl.col(str(position)).str.strip_chars(PADDING)
             values = described.select("category", "model", value).filter(value != "").unique().sort(pl.all())
@@ -180,9 +180,8 @@ class _Intake:
                     f"{listing(clash[str(position)].head(2).to_list())}. An attribute must describe the "
                     "product. Correct it, or give it in a --product-table."
                 )
-            if name not in table.columns:
-                table = table.join(values.rename({str(position): name}), ["category", "model"], "left")
-        return table
+            found[name] = values.rename({str(position): "value"})
+        return found
 
     def _weeks(self, times: Key) -> tuple[Key, np.ndarray]:
         """The key of the weeks in place of that of the cells, and each week's number."""

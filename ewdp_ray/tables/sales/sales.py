@@ -32,13 +32,14 @@ class Key(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Sales:
     """`members` has a row for each category and product, with its `group`, which is the value of `--by` or
-    empty, and its `model`: the id that results give it. `attributes` is keyed by `category` and `model`.
+    empty, and its `model`: the id that results give it. Each of `attributes` has `category`, `model`
+    and `value`.
     `notes` count the rows that a rule applied to, and `understood` can be stored as JSON.
     """
 
     name: str
     members: pl.DataFrame
-    attributes: pl.DataFrame
+    attributes: dict[str, pl.DataFrame]
     notes: list[str]
     understood: dict[str, Any]
     keys: dict[str, Key]
