@@ -74,7 +74,7 @@ class Flows:
     @cached_property
     def digits(self) -> str:
         """One format for all the cells, so that they line up."""
-        decimals = 1 - math.floor(math.log10(self.darkest))
+        decimals = 1 - math.floor(math.log10(self.darkest)) + (1 <= self.darkest < 10)
         return f"%.{max(0, decimals)}f" if -5 < decimals < 6 else "%.0e"
 
 
