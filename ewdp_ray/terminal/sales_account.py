@@ -13,10 +13,10 @@ from ewdp_ray.terminal.console import say, show_table
 
 _SHOWN = 50
 _RULES = {
-    "missing_weeks": "weeks in which a whole category has no row are left out",
-    "zero_weeks": "unsold weeks of a product in a store count as sales of zero",
-    "absent_weeks": "unsold weeks are left out, as the product seems to have been off the shelf",
-    "filled_prices": "prices are taken from other stores or from the neighbouring weeks",
+    "missing_weeks": "Weeks left out, as a whole category has no row",
+    "zero_weeks": "A product's unsold weeks in a store that count as sales of zero",
+    "absent_weeks": "A product's unsold weeks that are left out, as it seems to have been off the shelf",
+    "filled_prices": "Prices taken from other stores or from the neighbouring weeks",
 }
 
 
@@ -83,7 +83,7 @@ def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None
         say(f"Each store sells too little to model, so their sales are added up, in {listing(added)}.")
     for rule, words in _RULES.items():
         if totals[rule]:
-            say(f"{totals[rule]:,} {words}.")
+            say(f"{words}: {totals[rule]:,}.")
 
 
 def _show_ids(matching: Matching, everything: bool) -> None:

@@ -2,6 +2,7 @@
 
 `format-1` is a reanalysis of a simulated table, with a backtest, an attribute and a sibling prior.
 `format-1-drawn` has the same table's report and CSV files too, and a mean OC beside its median.
+`format-2` is a reanalysis of such a table with named competitors, tested against simulated sales.
 """
 
 import json
@@ -18,7 +19,7 @@ from ewdp_ray.store.manifest import FORMAT_VERSION
 from tests.cli.support import LOCAL, ewdp, products, quick_run, table
 from tests.conftest import DATA
 
-FORMATS = ["1-drawn", *range(1, FORMAT_VERSION)]
+FORMATS = ["1-drawn", *range(1, FORMAT_VERSION + 1)]
 
 
 @pytest.fixture(params=FORMATS)
@@ -75,6 +76,12 @@ def test_a_stored_mean_is_kept_but_the_median_is_shown_and_compared(tmp_path):
     assert (shown["oc"].to_list(), shown["oc_mean"].to_list()) == (medians, means)
     assert "omission" not in (folder / "report.html").read_text(encoding="utf-8")
     assert ewdp_ray.load(folder).info["format_version"] == 1
+
+
+def test_the_tables_from_sales_open_and_can_be_compared():
+    run = ewdp_ray.load(DATA / "stored" / "format-2")
+    assert run.table("unlisted").filter("missing").height == run.table("tested")["missing"].sum() > 0
+    assert ewdp_ray.compare(run, run).missing.is_empty()
 
 
 def test_it_can_be_logged_to_mlflow(folder, tmp_path):

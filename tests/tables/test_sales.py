@@ -99,6 +99,12 @@ def test_odd_rows_are_set_aside_and_counted():
     assert len(read_sales(both).notes) == 3
 
 
+def test_empty_rows_and_a_footnote_below_the_data_are_set_aside(tmp_path):
+    (file := tmp_path / "s.csv").write_text(ONE.write_csv() + ",,,,,,,,\nSource: our tills,,,,,,,,\n")
+    assert_same(file)
+    assert "no week and no figures" in read_sales(file).notes[0]
+
+
 def test_weeks_that_are_cut_off_are_set_aside():
     days = [date(2024, 1, 3) + timedelta(day) for day in range(20)]
     sales = read_sales(pl.DataFrame({"product": "a", "date": days, "units": 1, "price": 1.0}))

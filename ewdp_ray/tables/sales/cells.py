@@ -56,6 +56,19 @@ class CellReader:
             controls[:, at] = self._control(batch, position, counts)
         return Batch(codes, batch["row"].to_numpy(), units, price, controls, counts)
 
+    def with_figures(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """Without the rows that have no units, money or week, as below a spreadsheet's data."""
+        roles = self._columns.roles
+        cells = [cell(roles[role]) for role in ("units", "price", "revenue", "week", "date") if role in roles]
+        if not any(batch[name].has_nulls() or batch[name].dtype == pl.String for name in cells):
+            return batch
+        texts = [name for name in cells if batch[name].dtype == pl.String]
+        filled = [
+            pl.col(name).str.len_bytes() > 0 if name in texts else pl.col(name).is_not_null()
+            for name in cells
+        ]
+        return batch.filter(pl.any_horizontal(filled))
+
     def attributes(self, batch: pl.DataFrame) -> list[pl.Series]:
         """Named by their positions, as a user's names could clash with ours."""
         return [self._text(batch, at).alias(str(n)) for n, at in enumerate(self._columns.attributes.values())]

@@ -1,6 +1,7 @@
 """Reads sales from end to end: files, columns, cells, weeks."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _RULES = {
     "returns": "set aside as returns, having negative units or money",
     "zero_prices": "set aside, having units but a zero or blank price",
     "blank_units": "set aside, having no figure for the units",
+    "empty_rows": "set aside, having no week and no figures",
     "partial_weeks": "set aside, lying in a first or last week that the dates cover only in part",
     "blank_controls": "with a blank control, which counts as 0",
     "control_words": "with a word for a control, which counts as 1",
@@ -72,7 +74,13 @@ class _Intake:
             ids = {key: batch.codes[key] for key in ("category", "by", "product") if key in batch.codes}
             return batch, _piece(batch), pl.DataFrame(ids).hstack(cells.attributes(frame)).unique()
 
-        for batch, piece, members in in_threads(pack, filter(len, table.read(columns.positions))):
+        def frames() -> Iterator[pl.DataFrame]:
+            for frame in table.read(columns.positions):
+                kept = cells.with_figures(frame)
+                self._counts["empty_rows"] += len(frame) - len(kept)
+                yield kept
+
+        for batch, piece, members in in_threads(pack, filter(len, frames())):
             self._counts.update(batch.counts, rows=len(batch.rows))
             limits.enforce(self._counts["rows"], limits.ROWS, "rows", self._name, "Split it by category.")
             self._pieces.append(piece)
