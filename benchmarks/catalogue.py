@@ -1,12 +1,10 @@
-"""A whole catalogue on Ray: use of the workers, the driver's memory, and a reanalysis."""
+"""A whole catalogue on Ray: use of the workers, and the driver's memory."""
 
 import tempfile
 from pathlib import Path
 
-import polars as pl
-
 import ewdp_ray
-from benchmarks.command import MIB, Measured, measure
+from benchmarks.command import MIB, measure
 from benchmarks.common import arguments, print_table
 from ewdp_ray.tables.simulated import simulate_table
 
@@ -19,14 +17,11 @@ def main() -> None:
     categories = 50 if arguments(__doc__).quick else 500
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        few, many, changed = (scratch / f"{stem}.parquet" for stem in ("few", "many", "changed"))
+        few, many = scratch / "few.parquet", scratch / "many.parquet"
         simulate_table("catalogue", categories=categories).write_parquet(many)
-        table = simulate_table("catalogue", categories=50)
-        table.write_parquet(few)
-        _without_a_product(table).write_parquet(changed)
+        simulate_table("catalogue", categories=50).write_parquet(few)
 
         full = measure(few, scratch / "full", "--workers", 2)
-        again = measure(changed, scratch / "again", "--workers", 2, "--previous", scratch / "full")
         two = full if categories == 50 else measure(many, scratch / "two", "--workers", 2)
         one = measure(many, scratch / "one", "--workers", 1, *BARE)
         gains = [_gain(few, scratch, turn) for turn in range(_TURNS)]
@@ -70,11 +65,8 @@ def main() -> None:
             [f"The driver's median memory with 50 and {categories} categories", medians, "flat"],
             ["Its peak", peaks, "flat"],
             ["The report adds", f"{two.seconds['report'] / rest:.1%}", "under 20%"],
-            ["Tracking adds", f"{two.seconds['tracking'] / rest:.1%}", "under 10%"],
             ["The overview page", f"{overview / 1e6:.2f} MB", "under 5 MB"],
             ["The run's folder", f"{stored / 1e6:,.0f} MB", ""],
-            ["One changed category in 50, start-up aside", f"{_net(again) / _net(full):.1%}", "under 10%"],
-            ["The same with neither report nor tracking", f"{_bare(again) / _bare(full):.1%}", "under 10%"],
         ],
     )
 
@@ -84,21 +76,6 @@ def _gain(table: Path, scratch: Path, turn: int) -> float:
         measure(table, scratch / f"{turn}-{workers}", "--workers", workers, *BARE) for workers in (1, 2)
     )
     return one.working / two.working
-
-
-def _without_a_product(table: pl.DataFrame) -> pl.DataFrame:
-    """Changes the category that is nearest to the mean size."""
-    distance = (pl.col("len") - pl.col("len").mean()).abs()
-    category = table.group_by("category").len().sort(distance, "category")["category"][0]
-    return table.filter(pl.col("product") != table.filter(category=category)["product"][0])
-
-
-def _net(run: Measured) -> float:
-    return run.seconds["total"] - run.seconds["startup"]
-
-
-def _bare(run: Measured) -> float:
-    return _net(run) - run.seconds["report"] - run.seconds["tracking"]
 
 
 if __name__ == "__main__":

@@ -1,0 +1,100 @@
+"""The CPU time that the driver spends on a category, beside the workers'. It limits how many cores help."""
+
+import tempfile
+import time
+from collections import Counter
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import psutil
+
+from benchmarks.common import arguments, print_table
+from ewdp_ray.common.stages import Stage
+from ewdp_ray.config.loading import load_config
+from ewdp_ray.engine.progress import Outcome, Progress
+from ewdp_ray.engine.session import Engine
+from ewdp_ray.pipeline.main import run_analysis
+from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tracking.tracker import Tracker
+
+_KINDS = ("Driver", "Workers", "MLflow", "Ray's own")
+_PHASES = ("Reading", "Sampling and summaries", "Tables", "Report", "Tracking")
+
+
+class CpuClock(Progress):
+    """`spent` has each phase's CPU seconds for each kind of process.
+
+    Sampling is timed from the end of the first category, by when the workers have loaded their code.
+    """
+
+    def __init__(self) -> None:
+        self.spent: dict[str, Counter[str]] = {}
+        self._phase = ""
+        self._seconds: dict[psutil.Process, float] = {}
+        self._own = self._planned = self._finished = 0
+
+    def stage(self, stage: Stage) -> None:
+        names = {Stage.reading: "Reading", Stage.report: "Report", Stage.tracking: "Tracking"}
+        self.begin(names.get(stage, "Start-up"))
+
+    def planned(self, categories: int) -> None:
+        self._planned = categories
+
+    def finished(self, category: str, outcome: Outcome) -> None:
+        self._finished += 1
+        if self._finished in (1, self._planned):
+            self.begin("Sampling and summaries" if self._finished == 1 else "Tables")
+
+    def before(self, owner: type, method: str, phase: str) -> AbstractContextManager[object]:
+        """Begin a phase just before this method ends the processes whose clocks must be read."""
+        original = getattr(owner, method)
+
+        def timed(*arguments: object) -> object:
+            self.begin(phase)
+            return original(*arguments)
+
+        return patch.object(owner, method, timed)
+
+    def begin(self, phase: str) -> None:
+        spent = self.spent.setdefault(self._phase, Counter())
+        spent["Driver"] += time.process_time() - self._own
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                seconds, command = sum(child.cpu_times()[:2]), " ".join(child.cmdline())
+                kind = "Workers" if "ChainActor" in command else "Ray's own"
+                spent["MLflow" if "tracking" in command else kind] += seconds - self._seconds.get(child, 0)
+                self._seconds[child] = seconds
+        self._phase, self._own = phase, time.process_time()
+
+
+def main() -> None:
+    categories, clock = 100 if arguments(__doc__).quick else 500, CpuClock()
+    with tempfile.TemporaryDirectory() as name:
+        table = Path(name, "table.parquet")
+        simulate_table("catalogue", categories=categories).write_parquet(table)
+        options = {"out": f"{name}/run", "tracking_uri": f"{name}/mlflow.db", "workers": 2}
+        with clock.before(Engine, "close", "Tracking"), clock.before(Tracker, "__exit__", "Exit"):
+            (run,) = run_analysis(load_config(table, options), clock)
+        products, stored = run.products.height, sum(path.stat().st_size for path in Path(run.path).rglob("*"))
+
+    print(
+        f"{categories} simulated categories, {products:,} products, {stored / 1e6:.0f} MB. CPU ms for each:\n"
+    )
+    phases = {phase: clock.spent[phase] for phase in _PHASES if phase in clock.spent}
+    print_table(
+        ["Phase", *_KINDS],
+        [
+            [phase, *(f"{1e3 * spent[kind] / categories:.1f}" for kind in _KINDS)]
+            for phase, spent in phases.items()
+        ],
+    )
+    shares = {"While sampling": phases["Sampling and summaries"], "In all": sum(phases.values(), Counter())}
+    print_table(
+        ["The driver's work over the workers'", "Figure", "Target"],
+        [[label, f"{spent['Driver'] / spent['Workers']:.2%}", "under 1%"] for label, spent in shares.items()],
+    )
+
+
+if __name__ == "__main__":
+    main()
