@@ -1,4 +1,4 @@
-# For a cluster that has Ray 2.61 but not ewdp-ray. Submit from the top of the checkout.
+# For a cluster that has Ray 2.52 or newer, but not ewdp-ray. Submit from the top of the checkout.
 # Ray uploads the checkout, without its git-ignored files, and installs it once on each node.
 working_dir: .
 excludes: [/benchmarks, /docs, /tests]
