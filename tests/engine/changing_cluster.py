@@ -133,6 +133,23 @@ def from_elsewhere(port, folder):
     return {"client": run("client"), "wrong_token": run("refused", RAY_AUTH_TOKEN="0" * 64)}
 
 
+def connection_is_lost(port):
+    """The head's server for clients is killed during a call."""
+    ray_tmp = Path(os.environ["RAY_TMPDIR"], "ray")
+    sessions = set(ray_tmp.iterdir())
+    os.environ["RAY_CLIENT_RECONNECT_GRACE_PERIOD"] = "1"
+    with Engine(on_ray=True, address=f"ray://127.0.0.1:{port}", workers=1, progress=Recorder()) as engine:
+        list(engine.map(abs, [1], start_workers=True))
+        call = in_background(lambda: list(engine.map(time.sleep, [600] * 3, start_workers=True)))
+        time.sleep(1)
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                if "ray.util.client.server" in process.cmdline():
+                    process.kill()
+        error = call.exception(timeout=200)
+    return {"lost": repr(error), "rays_started": len(set(ray_tmp.iterdir()) - sessions)}
+
+
 def main(folder):
     quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
     head = {"num_cpus": 0, "resources": RESOURCES, "include_dashboard": False, "no_monitor": True}
@@ -142,6 +159,7 @@ def main(folder):
         seen = nodes_join_and_one_leaves(cluster, folder)
         seen |= queue_drains(cluster, folder)
         seen |= from_elsewhere(port, folder)
+        seen |= connection_is_lost(port)
     finally:
         cluster.shutdown()
     (folder / "seen.json").write_text(json.dumps(seen))

@@ -68,6 +68,11 @@ def test_a_run_through_rays_client_has_the_same_results_and_a_report(folder, see
     assert (folder / "client/report.html").exists()
 
 
+def test_a_client_that_loses_its_cluster_stops_and_starts_no_ray_of_its_own(seen):
+    assert seen["lost"].startswith("EngineError('The connection to the Ray cluster was lost")
+    assert seen["rays_started"] == 0
+
+
 def test_a_client_with_a_wrong_token_is_told_what_it_needs(seen):
     status, log = seen["wrong_token"]
     assert status == 1

@@ -2,8 +2,9 @@
 
 import asyncio
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,8 @@ from ewdp_ray.common.threads import Result
 from ewdp_ray.engine.runtime.worker_setup import ONE_THREAD, limit_blas, load_sampler_for_good, timed
 from ewdp_ray.engine.scheduling.worker import Worker
 from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
+
+_DISCONNECTED = "The connection to the Ray cluster was lost. Run the same command again to carry on."
 
 
 class ChainActor:
@@ -43,9 +46,10 @@ class RayWorker(Worker):
     @classmethod
     async def start(cls, environment: Mapping[str, str], on_compiling: Callable[[], None]) -> "RayWorker":
         """Waits for as long as the cluster has no free CPU. A waiting actor is what an autoscaler acts on."""
-        worker = cls(_actor_class().remote(), on_compiling)
+        with _connected():
+            worker = cls(_actor_class().remote(), on_compiling)
         try:
-            worker.node = await _outcome(worker._actor.configure.remote(__version__, environment))
+            worker.node = await worker._call("configure", __version__, environment)
         except BaseException:
             worker.stop()
             raise
@@ -57,12 +61,31 @@ class RayWorker(Worker):
         await self.execute(load_sampler_for_good)
 
     async def execute(self, call: Callable[[], Result]) -> tuple[Result, float]:
-        return await _outcome(self._actor.execute.remote(call))
+        return await self._call("execute", call)
 
     def stop(self) -> None:
         import ray
 
-        ray.kill(self._actor)
+        with suppress(EngineError), _connected():
+            ray.kill(self._actor)
+
+    async def _call(self, method: str, *arguments: object) -> Any:
+        with _connected():
+            answer = getattr(self._actor, method).remote(*arguments).future()
+        return await _outcome(answer)
+
+
+@contextmanager
+def _connected() -> Iterator[None]:
+    """A ray:// client that has lost its cluster disconnects. Its next call would start a Ray of its own."""
+    import ray
+
+    if not ray.is_initialized():
+        raise EngineError(_DISCONNECTED)
+    try:
+        yield
+    except ConnectionError:
+        raise EngineError(_DISCONNECTED) from None
 
 
 @cache
@@ -79,11 +102,10 @@ def _must_compile() -> bool:
     return bool(missing_packages())
 
 
-async def _outcome(reference: Any) -> Any:
+async def _outcome(answer: "Future[Any]") -> Any:
     from ray import exceptions
 
     # Ray's own future is never cancelled: through ray://, its answer would then print a traceback.
-    answer = reference.future()
     arrived: Future[None] = Future()
 
     def announce(_answer: object) -> None:
@@ -100,3 +122,5 @@ async def _outcome(reference: Any) -> Any:
         raise error.cause from error
     except exceptions.RayError as error:
         raise WorkerLostError(str(error).strip()) from None
+    except ConnectionError:
+        raise EngineError(_DISCONNECTED) from None
