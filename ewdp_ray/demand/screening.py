@@ -33,7 +33,7 @@ class Problems(NamedTuple):
     elsewhere: Floats
 
     def rows(self, chosen: Flags) -> "Problems":
-        return Problems(*(values[chosen] for values in self))
+        return Problems._make(values[chosen] for values in self)
 
 
 class Fold(NamedTuple):

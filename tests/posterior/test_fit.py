@@ -61,7 +61,7 @@ def test_bad_input_is_named(vectors, options, words):
 
 def test_the_summaries_import_nothing_heavy_until_they_run():
     code = (
-        "import sys, ewdp_ray.posterior.fit, ewdp_ray.posterior.precompile, ewdp_ray.posterior.predict;"
+        "import sys, ewdp_ray.posterior.fit, ewdp_ray.posterior.precompile, ewdp_ray.posterior.new_products;"
         "print(sorted({'ray', 'mlflow', 'polars', 'arviz_stats', 'scipy.stats'} & set(sys.modules)))"
     )
     root = Path(__file__).parents[2]

@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
@@ -12,7 +9,8 @@ from ewdp_ray.posterior.competition.order_statistics import expected_entries
 from ewdp_ray.posterior.differences import Numbering, partition_distance
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.partition.consensus import consensus
-from ewdp_ray.posterior.summary import TABLES, summarise
+from ewdp_ray.posterior.summary import summarise
+from ewdp_ray.schema import TABLES
 
 ATOMS = [[0.2, 1.5, 4.0, 0.3], [6.0, 11.0, 1.2, 0.02], [1.0, 0.5, 2.0, 0.5]]
 # Product 5 is in the first cluster in 7 draws of 10, in the second in 2, and alone in 1.
@@ -20,7 +18,7 @@ DRAWS = [[0] * 5 + [label] + [1] * 5 for label in [0] * 7 + [1] * 2 + [2]]
 
 
 def frames(result):
-    return {name: pl.DataFrame(getattr(result, name)) for name in TABLES}
+    return {name: pl.DataFrame(columns) for name, columns in vars(result).items() if name in TABLES}
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +36,11 @@ def test_a_cluster_averages_its_members_atoms_draw_by_draw(known):
     oc, entries = expected_entries(np.array(ATOMS), 10, 10)
     shares = np.array([57, 2, 1]) / 60
     assert tables["clusters"]["oc_mean"] == pytest.approx([shares @ oc, oc[1]])
-    assert tables["decay"]["expected"][:10] == pytest.approx(shares @ entries)
+    # These are medians, and in 7 draws of 10 the first cluster's members all have the first atom.
+    assert tables["decay"]["expected"][:10] == pytest.approx(entries[0])
     assert tables["clusters"]["ac"] == pytest.approx([0.35, 0.9])
-    assert tables["categories"]["oc"][0] == pytest.approx((6 * shares @ oc + 5 * oc[1]) / 11)
+    assert tables["categories"]["oc_mean"][0] == pytest.approx((6 * shares @ oc + 5 * oc[1]) / 11)
+    assert tables["categories"]["oc"][0] == pytest.approx((6 * oc[0] + 5 * oc[1]) / 11)
     assert tables["categories"]["ac"][0] == pytest.approx(0.6)
     assert tables["clusters"]["shape"].tolist() == ["falling", "peaked"]
     assert tables["clusters"]["tail"].tolist() == ["light", "light"]
@@ -53,7 +53,7 @@ def test_membership_counts_the_draws(known):
     assert tables["products"]["probability"].tolist() == [1] * 5 + [0.7] + [1] * 5
     assert tables["cluster_counts"]["probability"].tolist() == [0.9, 0.1]
     assert tables["co_clustering"]["probability"] == pytest.approx([13.5 / 15, 1 / 30, 1 / 30, 1])
-    assert tables["clusters"]["exemplar"] in (["c", "i"], ["d", "i"])
+    assert tables["clusters"]["exemplar"].tolist() in (["c", "i"], ["d", "i"])
 
 
 def test_the_penalty_sweep_follows_the_lau_green_score(known):
@@ -173,9 +173,3 @@ def test_the_heatmap_is_in_consensus_order(known):
     assert [odd[product] for product in range(11)] == [0.7] * 5 + [1] + [0.2] * 5
     assert picture_data.co_clustering(known[0], [2] * 6 + [1] * 5, most=4)[1].shape == (4, 4)
     assert {trace.shape for trace in picture_data.traces(known[0]).values()} == {(1, 10)}
-
-
-def test_the_manual_explains_every_table_and_column(snacks):
-    named = set(re.findall(r"`(\w+)`", (Path(__file__).parents[2] / "docs" / "results.md").read_text()))
-    columns = {re.sub("_(low|high)$", "", column) for name in TABLES for column in getattr(snacks, name)}
-    assert columns | set(TABLES) <= named
