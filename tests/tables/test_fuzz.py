@@ -126,6 +126,11 @@ def test_a_damaged_file_is_read_or_refused(first, tmp_path):
     assert [message for message in refusals if "damaged." not in message] == []
 
 
+def test_nothing_left_to_read_is_refused(file):
+    with pytest.raises(InputError, match="no rows left"):
+        read(file(",(1),(2)\nlnp_A,-2.5,0.5\nlnp_B,0.5,-2.5\n,0.1,-0.2\n"), transpose=True, ignore=["*"])
+
+
 def test_the_command_refuses_with_status_2(tmp_path):
     results = [ewdp("check", damaged(seed, tmp_path)[0], "--vectors") for seed in range(15)]
     assert {result.status for result in results} == {0, 2}

@@ -51,12 +51,17 @@ def _ranges(path: Path, sheet: str) -> set[tuple[bytes, bytes, bytes]]:
     return found
 
 
+def _utf8() -> ElementTree.XMLParser:
+    """A parser that heeds no declared encoding, which in a damaged file may be one that does not exist."""
+    return ElementTree.XMLParser(encoding="utf-8")
+
+
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
     names = archive.namelist()
     if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"}.issubset(names):
         return None
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml"), _utf8()).iterfind(".//{*}sheet")
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"), _utf8())
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     for each in sheets:
         link = next((value for key, value in each.attrib.items() if key.endswith("}id")), None)

@@ -70,6 +70,10 @@ def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: b
     if income := sides.drop_income(match):
         set_aside |= income
         match = _matched(sides, result)
+    if not match.rows:
+        raise InputError(
+            f"{grid.table.name} has no rows left without {listing([*set_aside, *result.set_aside])}."
+        )
     ids = sides.of_terms(match)
     return Terms(
         match,
