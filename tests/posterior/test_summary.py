@@ -11,6 +11,7 @@ from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.partition.consensus import consensus
 from ewdp_ray.posterior.summary import summarise
 from ewdp_ray.schema import TABLES
+from ewdp_ray.store.frames import frame_of
 
 ATOMS = [[0.2, 1.5, 4.0, 0.3], [6.0, 11.0, 1.2, 0.02], [1.0, 0.5, 2.0, 0.5]]
 # Product 5 is in the first cluster in 7 draws of 10, in the second in 2, and alone in 1.
@@ -18,7 +19,7 @@ DRAWS = [[0] * 5 + [label] + [1] * 5 for label in [0] * 7 + [1] * 2 + [2]]
 
 
 def frames(result):
-    return {name: pl.DataFrame(columns) for name, columns in vars(result).items() if name in TABLES}
+    return {name: frame_of(name, "x", columns) for name, columns in vars(result).items() if name in TABLES}
 
 
 @pytest.fixture(scope="module")
