@@ -52,7 +52,9 @@ def bare(path: Path) -> int:
 
 
 def read(path: Path) -> int:
-    return int(read_catalogue(path).summary["entries"].sum())
+    """The simulated tail reaches below 1e-12, so a few entries count as dust, which `bare` keeps."""
+    summary = read_catalogue(path).summary
+    return int(summary["entries"].sum() + summary["dust"].sum())
 
 
 def measured(job, path: Path) -> Cost:
@@ -81,7 +83,7 @@ def main() -> None:
             rows = apart(simulate, path, categories, options.shuffled)
             theirs, ours = apart(measured, bare, path), apart(measured, read, path)
             if ours.entries != theirs.entries:
-                raise SystemExit(f"The reader kept {ours.entries:,} entries, and polars {theirs.entries:,}.")
+                raise SystemExit(f"The reader saw {ours.entries:,} entries, and polars {theirs.entries:,}.")
             costs.append(ours)
             lines.append(
                 [
