@@ -47,7 +47,10 @@ case $task in
   test)
     install test
     install_browser
-    "$bin/pytest" -q -n auto --maxprocesses 4 --dist loadfile "$@"
+    # The tests start hundreds of interpreters, each of which may otherwise parse the whole package.
+    "$bin/python" -m compileall -q ewdp_ray
+    # One process more than there are cores, since many tests wait for a server.
+    "$bin/pytest" -q -n "$(($(getconf _NPROCESSORS_ONLN) < 3 ? 3 : 4))" --dist loadfile --no-loadscope-reorder "$@"
     ;;
   lint)
     install test

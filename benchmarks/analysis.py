@@ -9,9 +9,9 @@ import numpy as np
 from ewdp_ray.model.arrays import Ints
 from ewdp_ray.model.prior import as_prior
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Table
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior
+from ewdp_ray.posterior.result_columns import Table
 from ewdp_ray.posterior.summary import summarise
 from ewdp_ray.sampler.length import Sampling
 

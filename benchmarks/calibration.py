@@ -12,7 +12,7 @@ from benchmarks.common import arguments, atoms_by_draw, print_table
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.prior import PRESETS, Prior
-from ewdp_ray.model.simulate import simulate_vectors
+from ewdp_ray.model.simulated_vectors import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior

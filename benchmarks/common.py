@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.model.simulate import STUDIES, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.draws import Posterior
 
@@ -27,8 +27,8 @@ def data_sets(tables: Iterable[Path]) -> dict[str, Vectors]:
     """Simulation 1, the snacks simulation, and each of the tables that has a single category."""
     found = {study: simulated(study) for study in ("sim1", "snacks")}
     for path in tables:
-        from ewdp_ray.tables.read_options import ReadOptions
-        from ewdp_ray.tables.reader import read_catalogue
+        from ewdp_ray.settings.reading import ReadOptions
+        from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 
         catalogue = read_catalogue(path, ReadOptions())
         if len(catalogue.summary) == 1:

@@ -9,7 +9,7 @@ import numpy as np
 import ewdp_ray
 from benchmarks.command import Measured, measure
 from benchmarks.common import arguments, print_table
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 
 _CATEGORIES = 50
 

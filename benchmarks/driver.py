@@ -15,7 +15,7 @@ from ewdp_ray.config.loading import load_config
 from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.pipeline.main import run_analysis
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 from ewdp_ray.tracking.tracker import Tracker
 
 _KINDS = ("Driver", "Workers", "MLflow", "Ray's own")

@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist
 from benchmarks.analysis import QUICK, analyse, fitted
 from benchmarks.common import print_table
 from ewdp_ray.model.distribution import PARAMETERS
-from ewdp_ray.model.simulate import STUDIES, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.checks import backtest
 from ewdp_ray.posterior.checks.heldout import heldout_scores
@@ -26,8 +26,8 @@ from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.new_products import predict
 from ewdp_ray.posterior.partition.consensus import LOSSES, Loss, consensus, improve
 from ewdp_ray.sampler.length import Sampling
-from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 
 Rows = Iterator[tuple[str, str, str]]
 

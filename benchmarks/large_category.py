@@ -8,7 +8,7 @@ import numpy as np
 import ewdp_ray
 from benchmarks.command import MIB, Measured, measure
 from benchmarks.common import arguments, print_table
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 
 FIXED_LENGTH = ("--thin", 1, "--no-tracking", "--no-report")
 # A shared machine's speed drifts, so one core and two take turns.

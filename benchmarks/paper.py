@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.analysis import QUICK, Analysis, analyse
 from benchmarks.common import print_table
 from ewdp_ray.model.distribution import PARAMETERS
-from ewdp_ray.model.simulate import STUDIES, Simulation, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, Simulation, simulate_study
 from ewdp_ray.posterior.competition.order_statistics import expected_entries
 from ewdp_ray.posterior.differences import partition_distance
 from ewdp_ray.sampler.length import Sampling

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import polars as pl
 
 from benchmarks.common import print_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_pieces
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from ewdp_ray.tables.formats.writing import write_pieces
-from ewdp_ray.tables.reader import read_catalogue
-from ewdp_ray.tables.simulated import simulate_pieces
 
 PRODUCTS = 2_500
 NEEDED = ("category", "product", "competitor", "own_elasticity", "cross_elasticity")

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import arguments, print_table
 from ewdp_ray.model.prior import PRESETS
-from ewdp_ray.model.simulate import simulate_vectors
+from ewdp_ray.model.simulated_vectors import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.posterior.fit import sample_posterior

@@ -6,7 +6,7 @@ from pathlib import Path
 import ewdp_ray
 from benchmarks.command import measure
 from benchmarks.common import arguments, print_table
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 
 STAGES = {
     "startup": "Start-up",

@@ -49,7 +49,7 @@ def estimate(sales: Any, *, all_products: bool = False, **options: Any) -> "pl.D
     be estimated has one row too, with its `reason`.
     """
     from ewdp_ray.config.loading import load_sales_config
-    from ewdp_ray.pipeline.estimate import estimate_sales, estimate_table
+    from ewdp_ray.pipeline.estimating import estimate_sales, estimate_table
     from ewdp_ray.terminal.progress_display import shown_progress
     from ewdp_ray.terminal.sales_summary import left_out_lines
 

@@ -3,8 +3,10 @@
 import json
 import os
 import shutil
+import signal
 from pathlib import Path
 
+import filelock
 import pytest
 
 # Ray, MLflow and boto read these on import. Without them they contact outside hosts.
@@ -20,7 +22,37 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 
+# A shell ignores SIGINT for a job in the background, and the tests' own children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 DATA = Path(__file__).parent / "data"
+# Each of these takes long and cannot be divided, so none should start last.
+SLOW_FIRST = ("test_manual", "test_joined_ray", "test_submit", "test_exact_posterior", "test_small_scales")
+
+
+def pytest_configure(config):
+    """Compile once, and not in each of the processes that share the tests."""
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        from ewdp_ray.engine.runtime.compilation import compile_missing
+
+        compile_missing()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: (item.path.stem not in SLOW_FIRST, item.path.parent.name == "tables"))
+
+
+@pytest.fixture(scope="session")
+def ready_store(tmp_path_factory, worker_id):
+    """Puts an empty MLflow database in a folder, and gives its URI. Its migrations run once for all tests."""
+    base = tmp_path_factory.getbasetemp()
+    template = (base if worker_id == "master" else base.parent) / "ready.db"
+    with filelock.FileLock(f"{template}.lock"):
+        if not template.exists():
+            from mlflow import MlflowClient
+
+            MlflowClient(f"sqlite:///{template}")
+    return lambda folder: f"sqlite:///{shutil.copy(template, Path(folder, 'mlflow.db'))}"
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """The schema against the docs and the warnings. To renew docs/columns.md: python -m tests.test_schema"""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -37,9 +38,20 @@ def test_the_page_of_columns_is_current():
     assert (DOCS / "columns.md").read_text(encoding="utf-8") == page()
 
 
-def test_every_caution_is_documented():
-    named = re.findall(r"`(\w+)`", "".join(path.read_text(encoding="utf-8") for path in DOCS.glob("*.md")))
-    assert set(CAUTIONS) <= set(named)
+def test_every_caution_has_a_row_in_a_table_of_warnings():
+    text = "".join(path.read_text(encoding="utf-8") for path in DOCS.glob("*.md"))
+    tables = re.findall(r"^\| (?:Kind|Warning) \|.*\n((?:\|.*\n)+)", text, re.MULTILINE)
+    explained = re.findall(r"^\| `(\w+)` \| [^|]{10,}\| [^|]{5,}\|", "".join(tables), re.MULTILINE)
+    assert set(CAUTIONS) - set(explained) == set()
+
+
+def test_no_two_modules_or_classes_share_a_name():
+    files = [path for path in (DOCS.parent / "ewdp_ray").rglob("*.py") if not path.stem.startswith("__")]
+    classes = [
+        name for path in files for name in re.findall(r"^class (\w+)", path.read_text("utf-8"), re.MULTILINE)
+    ]
+    counts = Counter([path.stem for path in files] + classes)
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_a_run_fills_every_column_that_is_defined(tmp_path):

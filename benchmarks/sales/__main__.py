@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import print_table
 from benchmarks.sales import accuracy, naming, speed
 from benchmarks.sales.series import Series
-from ewdp_ray.tables.sales.simulated import SimulatedSales
+from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 
 Row = tuple[str, str, str]
 _TRUTHS = {True: "the same competitors in every store", False: "each store with its own"}

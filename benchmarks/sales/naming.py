@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.sales.series import Series, etas, lasso_by_product, panel_of, planted
-from ewdp_ray.demand.list_test import check_lists
-from ewdp_ray.demand.panel import Panel
-from ewdp_ray.demand.rows import Flags
-from ewdp_ray.demand.simulate import Market, simulate_sales
+from ewdp_ray.demand.audit.omitted_competitors import check_lists
+from ewdp_ray.demand.panel.rows import Flags
+from ewdp_ray.demand.panel.sales_grid import Panel
+from ewdp_ray.demand.simulated_market import Market, simulate_sales
 from ewdp_ray.model.arrays import Floats
 
 FDR, EPSILON = 0.1, 0.05

@@ -1,4 +1,4 @@
-"""Reading, estimating and testing 5,000 simulated products in 100 stores over two years, and a tenth."""
+"""Reading and estimating 5,000 simulated products in 100 stores over two years, and a tenth."""
 
 import argparse
 import subprocess
@@ -14,26 +14,21 @@ from benchmarks.command import memory_of
 from benchmarks.common import print_table
 from ewdp_ray.config.loading import load_config
 from ewdp_ray.engine.progress import Progress
-from ewdp_ray.engine.session import Engine
-from ewdp_ray.pipeline.inputs import read_inputs
-from ewdp_ray.pipeline.stopwatch import Stopwatch
+from ewdp_ray.pipeline.estimating import estimate_sales
 from ewdp_ray.tables.formats.writing import write_pieces
-from ewdp_ray.tables.sales.simulated import SimulatedSales
+from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 
 _PRODUCTS, _STORES = 5000, 100
 
 
 def _work(file: Path, by: str | None) -> None:
-    """All that `ewdp run --sales` does before it samples."""
-    config = load_config(None, {"sales": file, "by": by})
-    with Engine(on_ray=True, address=None, workers=2, progress=Progress()) as engine:
-        inputs = read_inputs(config, None, engine, Progress(), Stopwatch())
-    assert inputs.sales is not None
-    print(inputs.sales.tables["sales"]["tested"].sum())
+    """All that `ewdp estimate` does before it writes."""
+    config = load_config(None, {"sales": file, "by": by, "workers": 2})
+    print(estimate_sales(config, Progress()).tables["sales"]["estimated"].sum())
 
 
 def _measured(file: Path, by: str | None) -> tuple[int, float, float]:
-    """The models tested, wall seconds, and the peak GiB of all processes together."""
+    """The models fitted, wall seconds, and the peak GiB of all processes together."""
     command = [
         sys.executable,
         "-m",
@@ -71,7 +66,7 @@ def main() -> None:
             count = write_pieces(shop.sales(), str(file))
             tested, seconds, memory = _measured(file, options.by)
         rows.append((f"{count:,}", f"{tested:,}", f"{seconds:.0f}", f"{memory:.2f}"))
-    print_table(("Rows", "Models tested", "Seconds (target 300)", "GiB (target 4)"), rows)
+    print_table(("Rows", "Models", "Seconds (target 300)", "GiB (target 4)"), rows)
 
 
 if __name__ == "__main__":

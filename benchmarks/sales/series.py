@@ -10,13 +10,13 @@ import polars as pl
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
-from ewdp_ray.demand.estimation import estimate_panel
-from ewdp_ray.demand.panel import Panel, build_panel
-from ewdp_ray.demand.projection import drift_basis
-from ewdp_ray.demand.rows import SalesRows
+from ewdp_ray.demand.fit.estimation import estimate_panel
+from ewdp_ray.demand.panel.projection import drift_basis
+from ewdp_ray.demand.panel.rows import SalesRows
+from ewdp_ray.demand.panel.sales_grid import Panel, build_panel
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.tables.sales.options import SalesOptions
-from ewdp_ray.tables.sales.reader import read_sales
+from ewdp_ray.settings.reading import SalesOptions
+from ewdp_ray.tables.sales.sales_reader import read_sales
 
 _ALL = slice(None)
 

@@ -12,7 +12,7 @@ from ewdp_ray.cli.compare import compare
 from ewdp_ray.cli.estimate import estimate
 from ewdp_ray.cli.predict import predict
 from ewdp_ray.cli.report import report
-from ewdp_ray.cli.run import run
+from ewdp_ray.cli.run_command import run
 from ewdp_ray.cli.simulate import simulate
 from ewdp_ray.cli.track import track
 from ewdp_ray.errors import InputError

@@ -22,10 +22,11 @@ def check(
     **flags: Any,
 ) -> None:
     """Say how a table or sales are understood, and what in them would distort a fit, without sampling."""
-    from ewdp_ray.pipeline.inputs import read_sources
+    from ewdp_ray.pipeline.sources import read_sources
     from ewdp_ray.terminal.sales_account import show_sales
 
-    catalogue, sales = read_sources(configure(source, flags))
+    sources = read_sources(configure(source, flags))
+    catalogue = sources.table
     if vectors:
         if catalogue is None:
             raise InputError("--vectors prints a table's vectors. Make a table first, with ewdp estimate.")
@@ -33,8 +34,8 @@ def check(
         return
     if catalogue is not None:
         show_catalogue(catalogue, everything)
-    if sales is not None:
+    if sources.sold is not None:
         if catalogue is not None:
             say()
             say("The sales", "bold underline")
-        show_sales(sales, catalogue, everything)
+        show_sales(sources.sold.sales, sources.sold.matching, everything)

@@ -35,7 +35,7 @@ def compare(
     from ewdp_ray.terminal.change_summary import show_changes, show_missing_changes
     from ewdp_ray.terminal.console import say, say_mlflow, warn
     from ewdp_ray.tracking.tracker import Tracker, TrackingError
-    from ewdp_ray.tracking.translation import Comparison
+    from ewdp_ray.tracking.translation import ComparedRuns
 
     config = configure(None, flags)
     export = None if out is None else Export(out)
@@ -59,7 +59,7 @@ def compare(
                 say(f"         {plain(export.write(changes.missing, '-missing'))}")
         if config.tracking:
             try:
-                receipt = tracker.submit(Comparison(load(before), load(after), *changes, changes.missing))
+                receipt = tracker.submit(ComparedRuns(load(before), load(after), *changes, changes.missing))
             except TrackingError as error:
                 warn(str(error))
             else:

@@ -4,15 +4,17 @@ import csv
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import Field
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 import typer
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.sampler.length import Sampling
+from ewdp_ray.settings.declaration import about, default_in_words, own
+from ewdp_ray.settings.headings import HEADINGS
 
 if TYPE_CHECKING:
-    from ewdp_ray.config.settings import Config
+    from ewdp_ray.config.run_config import Config
 
 Command = Callable[..., None]
 Flags = Mapping[str, Any]
@@ -35,173 +37,30 @@ TableUnlessSales = Annotated[
     ),
 ]
 
-_SAMPLING = Sampling()
+
+def _option(heading: str, declaration: Field) -> tuple[str, Any]:
+    """The parameter's name and annotation. A switch that is on by default has a flag that turns it off."""
+    said, kind, default = about(declaration), _typed_as(declaration.type), default_in_words(declaration)
+    text = said.help + " Repeatable." * (get_origin(kind) is list) + f" Default: {default}." * bool(default)
+    option = typer.Option(
+        said.option,
+        metavar=said.flag.partition(" ")[2] or None,
+        help=text,
+        show_default=False,
+        rich_help_panel=heading,
+    )
+    return "no_" * (declaration.default is True) + declaration.name, Annotated[kind | None, option]
 
 
-def _group(title: str, **flags: tuple[Any, str, str]) -> Flags:
-    """Each flag is given as its type, its usage such as "--top L", and its help."""
-    annotations = {}
-    for key, (kind, usage, text) in flags.items():
-        name, _, value = usage.partition(" ")
-        option = typer.Option(
-            name, metavar=value or None, help=text, show_default=False, rich_help_panel=title
-        )
-        annotations[key] = Annotated[kind | None, option]
-    return annotations
+def _typed_as(kind: Any) -> Any:
+    if get_origin(kind) in (tuple, dict):
+        return list[int] if get_args(kind)[0] is int else list[str]
+    return next((plain for plain in (bool, int, float) if kind in (plain, plain | None)), str)
 
 
-READING = _group(
-    "Reading the table",
-    columns=(
-        list[str],
-        "--column ROLE=NAME",
-        "The column that plays a role: category, product, competitor, eta, own_elasticity, "
-        "cross_elasticity or elasticity. category=store,year joins two. Repeatable.",
-    ),
-    layout=(str, "--layout long|matrix", "The table's layout. Default: told from its columns."),
-    transpose=(bool, "--transpose", "In the matrix, a row is the product whose price changes."),
-    sheet=(str, "--sheet NAME", "The Excel sheet to read."),
-    encoding=(str, "--encoding NAME", "The text's encoding, such as cp1252. Default: detected."),
-    signs=(
-        str,
-        "--signs KIND",
-        "standard (own < 0 < cross; the default), flipped (every sign reversed) or magnitude (no signs).",
-    ),
-    competitors=(
-        int,
-        "--competitors N",
-        "How many candidates each product's competitors were chosen from. "
-        "Default: the most listed for any product of the category, zeros included.",
-    ),
-    top=(int, "--top L", "Keep only each product's L largest entries. Use it for a dense matrix."),
-    min_own=(float, "--min-own X", "Exclude products whose own elasticity is nearer to zero than X."),
-    dust=(
-        str,
-        "--dust X|auto|off",
-        "Count cross elasticities smaller than X as zero. auto (the default) finds rounding dust such as "
-        "1e-16 where it lies far below a category's other entries.",
-    ),
-    ignore=(
-        list[str],
-        "--ignore PATTERN",
-        "Terms or columns that are not competitors, such as 'store_*'; '!NAME' keeps a real one. Repeatable.",
-    ),
-    by=(
-        str,
-        "--by NAME",
-        "A column, such as store, with a model for each of its values. Ids become 'product @ store'.",
-    ),
-    attributes=(list[str], "--attribute NAME", "A product column to profile clusters by. Repeatable."),
-    product_table=(str, "--product-table FILE", "A second table, of own elasticities or attributes."),
-    pool=(
-        list[str],
-        "--pool NAME=A,B",
-        "Fit categories A and B as one, and profile its clusters by category. Repeatable.",
-    ),
-)
-
-SALES = _group(
-    "Sales",
-    sales=(
-        str,
-        "--sales FILE",
-        "Weekly sales or till lines, to test each product's list against. Without a table, one is estimated.",
-    ),
-    sales_columns=(
-        list[str],
-        "--sales-column ROLE=NAME",
-        "The column that plays a role: category, store, product, week or date, units, price or revenue. "
-        "Repeatable.",
-    ),
-    controls=(
-        list[str],
-        "--control NAME",
-        "A promotion or other column to hold constant, or none. Repeatable. "
-        "Default: those named promo, deal, feature or display.",
-    ),
-    candidates=(int, "--candidates N", "The most candidates for a product when estimating. Default: 20."),
-    fdr=(float, "--fdr Q", "The share of a category's missing competitors that may be false. Default: 0.1."),
-)
-
-MODEL = _group(
-    "The model and its answers",
-    prior=(
-        list[str],
-        "--prior NAME",
-        "vague (the default) or retail. Repeat it to compare priors. A config can give custom ones.",
-    ),
-    clusters=(float, "--clusters K", "Expect about K clusters in a category, before seeing its data."),
-    epsilon=(
-        float,
-        "--epsilon X",
-        "The size, relative to the own elasticity, from which an unlisted competitor matters. Default: 0.05.",
-    ),
-    loss=(str, "--loss vi|binder", "What the consensus partition minimises. Default: vi."),
-    penalty=(float, "--penalty X", "Between 0 and 1: a higher one favours more clusters. Default: 0.5."),
-    backtest=(
-        bool,
-        "--backtest",
-        "Hide some entries, refit, and test how well they are predicted. About doubles the sampling.",
-    ),
-)
-
-SAMPLING = _group(
-    "Sampling",
-    chains=(int, "--chains N", f"Chains for each category. Default: {_SAMPLING.chains}."),
-    warmup=(int, "--warmup N", f"The fewest sweeps before a draw is kept. Default: {_SAMPLING.warmup}."),
-    draws=(int, "--draws N", f"Draws kept from each chain. Default: {_SAMPLING.draws}."),
-    thin=(
-        str,
-        "--thin N|auto",
-        "Sweeps for each kept draw. A number fixes the length; auto (the default) goes on until converged.",
-    ),
-    max_sweeps=(int, "--max-sweeps N", f"Where auto gives up, for a chain. Default: {_SAMPLING.max_sweeps}."),
-    seed=(list[int], "--seed N", f"Repeat it to compare seeds. Default: {_SAMPLING.seed}."),
-)
-
-COMPUTING = _group(
-    "Where it runs",
-    engine=(
-        str,
-        "--engine ray|local",
-        "Ray actors (the default), or this machine without Ray. The results are the same.",
-    ),
-    address=(
-        str,
-        "--address ADDRESS",
-        "A Ray cluster to join: ray://HOST:10001, or on one of its nodes HOST:PORT. "
-        "Default: the job's, else a private Ray.",
-    ),
-    workers=(int, "--workers N", "The most cores to use. Default: all that the work can keep busy."),
-    checkpoint_seconds=(float, "--checkpoint-seconds S", "Time between a chain's checkpoints. Default: 30."),
-)
-
-STORE = _group(
-    "MLflow",
-    tracking_uri=(
-        str,
-        "--tracking-uri URI",
-        "A server or database. Default: MLFLOW_TRACKING_URI, else mlflow.db in this folder.",
-    ),
-    experiment=(str, "--experiment NAME", "Default: MLFLOW_EXPERIMENT_NAME, else ewdp."),
-)
-
-TRACKING = {**STORE, **_group("MLflow", no_tracking=(bool, "--no-tracking", "Log nothing to MLflow."))}
-
-RESULTS = _group(
-    "Results",
-    out=(str, "--out DIR", "The run's folder or URI. {date} and {time} in it become the start, in UTC."),
-    previous=(
-        str,
-        "--previous DIR",
-        "An earlier run: carry over unchanged categories, keep its cluster numbers and list the changes. "
-        "With a dated --out, latest finds the last finished one.",
-    ),
-    overwrite=(bool, "--overwrite", "Replace a different analysis in the folder."),
-    no_report=(bool, "--no-report", "Skip the report and workbook; ewdp report draws them later."),
-    csv=(bool, "--csv", "Write the tables as CSV too."),
-    strict=(bool, "--strict", "Exit with status 3 if any category has not converged."),
-    quiet=(bool, "--quiet", "Show no progress; only warnings and the summary."),
+RESULTS, READING, SALES, MODEL, SAMPLING, COMPUTING, TRACKING = (
+    dict(_option(heading, each) for group in groups for each in own(group).values())
+    for heading, groups in HEADINGS.items()
 )
 
 
@@ -209,18 +68,21 @@ def only(group: Flags, *keys: str) -> Flags:
     return {key: group[key] for key in keys}
 
 
+STORE = only(TRACKING, "tracking_uri", "experiment")
+
+
 def with_flags(*groups: Flags) -> Callable[[Command], Command]:
     """Give a command these flags, which it receives through its `**flags`."""
 
     def extend(command: Command) -> Command:
         signature = inspect.signature(command)
-        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        written = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
         shared = {key: annotation for group in groups for key, annotation in group.items()}
         added = [
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
             for key, annotation in shared.items()
         ]
-        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        command.__signature__ = signature.replace(parameters=written + added)  # type: ignore[attr-defined]
         command.__annotations__ |= shared
         return command
 

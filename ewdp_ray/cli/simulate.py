@@ -54,9 +54,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Write simulated sales, or a simulated elasticity table with each product's true cluster."""
+    from ewdp_ray.tables.elasticities.simulated_tables import simulate_pieces
     from ewdp_ray.tables.formats.writing import write_pieces
-    from ewdp_ray.tables.sales.simulated import SimulatedSales
-    from ewdp_ray.tables.simulated import simulate_pieces
+    from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 
     if name == "sales":
         if table is not None and Path(table).resolve() == Path(out).resolve():

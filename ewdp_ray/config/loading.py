@@ -3,20 +3,26 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_origin
 
-from pydantic import ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ewdp_ray.common.credentials import redact
-from ewdp_ray.config.keys import canonical, refuse_unknown
-from ewdp_ray.config.settings import Config, Simulate
+from ewdp_ray.config.run_config import Config, Simulate
+from ewdp_ray.config.spellings import canonical, refuse_unknown
 from ewdp_ray.errors import InputError
+from ewdp_ray.settings.declaration import about, declared
+from ewdp_ray.settings.modelling import ChainOptions
 from ewdp_ray.store.folder import Location
 from ewdp_ray.tracking.destination import SERVICES, SQLITE
 
 LATEST = "latest"
 
+_FIELDS = {each.name: each for each in fields(Config)}
+_PATHS = ("input", *(key for key, each in declared(Config).items() if about(each).path))
+_STRICT = ConfigDict(strict=True, allow_inf_nan=False)
 _EXPECTED = {
     "tuple_type": "should be a list",
     "dict_type": "should be a table of names and values",
@@ -24,7 +30,6 @@ _EXPECTED = {
     "bool_type": "should be true or false",
     "int_type": "should be a whole number",
     "string_type": "should be text in quotes",
-    "string_too_short": "should have some text",
     "too_short": "should list at least one value",
 }
 
@@ -35,7 +40,7 @@ def load_config(source: Location | None, options: Mapping[str, Any]) -> Config:
     An option of None counts as not given.
     """
     given = canonical(options)
-    refuse_unknown(given, Config.model_fields, "option")
+    refuse_unknown(given, _FIELDS, "option")
     given = {key: value for key, value in given.items() if value is not None}
     if source is None or not os.fspath(source).lower().endswith(".toml"):
         return _validated(given | {"input": None if source is None else os.fspath(source)})
@@ -75,9 +80,9 @@ def _read(path: Path) -> dict[str, Any]:
             f"this is not valid TOML: {error}. Put text in quotes, and a Windows path in single quotes."
         ) from None
     _refuse_misplaced(written)
-    refuse_unknown(written, Config.model_fields)
+    refuse_unknown(written, _FIELDS)
     home = path.absolute().parent
-    for key in ("input", "sales", "out", "previous", "product_table", "tracking_uri"):
+    for key in _PATHS:
         value = written.get(key)
         if isinstance(value, str) and value and (key, value) != ("previous", LATEST):
             written[key] = _anchored(value, home, is_store=key == "tracking_uri")
@@ -92,8 +97,8 @@ def _refuse_misplaced(written: dict[str, Any]) -> None:
             if not isinstance(table, dict) or heading == "pool":
                 continue
             for key in table:
-                if key.replace("-", "_") in Config.model_fields and key not in own_keys.get(heading, ()):
-                    fix = "above the first heading" if heading in Config.model_fields else "out of that table"
+                if key.replace("-", "_") in _FIELDS and key not in own_keys.get(heading, ()):
+                    fix = "above the first heading" if heading in _FIELDS else "out of that table"
                     raise InputError(f"{key} does not belong under [{heading}]. Move it {fix}.")
 
 
@@ -131,14 +136,25 @@ def _overridden(written: dict[str, Any], given: dict[str, Any]) -> dict[str, Any
 def _validated(values: dict[str, Any]) -> Config:
     if isinstance(values.get("simulate"), dict):
         refuse_unknown(values["simulate"], Simulate.model_fields, "simulate key")
+    return Config(**{key: _checked(key, value) for key, value in values.items()})
+
+
+def _checked(key: str, value: Any) -> Any:
+    """The value, if it has the type and limits that its setting declares. One value stands for a list."""
+    declaration = _FIELDS[key]
+    kind: Any = declaration.type
+    if value is None or key in declared(ChainOptions):
+        return value
+    if get_origin(kind) is tuple and not isinstance(value, tuple):
+        value = (value,)
+    if any(isinstance(each, str) and not each for each in (value if isinstance(value, tuple) else [value])):
+        raise InputError(f"{key} should have some text, not ''.")
+    limits: dict[str, Any] = about(declaration).limits if key in declared(Config) else {}
     try:
-        return Config(**values)
+        return TypeAdapter(Annotated[kind, Field(**limits)], config=_STRICT).validate_python(value)
     except ValidationError as error:
         first = error.errors()[0]
-    cause = first.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        raise cause
-    key = ".".join(part for part in first["loc"] if isinstance(part, str))
+    name = ".".join([key, *(part for part in first["loc"] if isinstance(part, str))])
     expected = _EXPECTED.get(first["type"], first["msg"].removeprefix("Input "))
     found = list(first["input"]) if isinstance(first["input"], tuple) else first["input"]
-    raise InputError(redact(f"{key} {expected}, not {found!r}."))
+    raise InputError(redact(f"{name} {expected}, not {found!r}."))

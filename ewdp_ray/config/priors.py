@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any, NamedTuple
 
-from ewdp_ray.config.keys import refuse_unknown
+from ewdp_ray.config.spellings import refuse_unknown
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.prior import PRESETS, Prior, as_prior
 

@@ -1,19 +1,22 @@
 """What decides a category's results, apart from its data."""
 
-import hashlib
 import json
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from ewdp_ray import __version__
+from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.sampler.chain import REVISION
 from ewdp_ray.sampler.length import Sampling
-from ewdp_ray.store.manifest import FORMAT_VERSION
+from ewdp_ray.settings.declaration import Redoes, redoing
+from ewdp_ray.settings.modelling import MixtureOptions
 from ewdp_ray.store.result import result_key
 
 # These change what is made of the draws, and never the draws. The backtest has a fit of its own.
-OF_SUMMARIES = ("epsilon", "loss", "penalty", "backtest")
+OF_SUMMARIES = redoing(MixtureOptions, Redoes.summaries)
+# The last stored format that changed a category's file of draws.
+_DRAWS_FORMAT = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,19 +31,17 @@ class FitSettings:
     def described(self) -> dict[str, Any]:
         """Each setting by its name, and the release, in the form that comes back from JSON."""
         settings = asdict(self)
-        release = [__version__, REVISION, FORMAT_VERSION]
+        release = [__version__, REVISION, _DRAWS_FORMAT]
         return json.loads(json.dumps({**settings.pop("sampling"), **settings, "release": release}))
 
     def key(self, data: object) -> str:
         """A digest of these settings, this release and `data`. Equal keys mean equal results."""
-        return _digest(self.described(), data)
+        return digest_of_parts(self.described(), data)
 
     def category_key(self, name: str, vectors: str, attributes: dict[str, list[str | None]]) -> str:
         """The key of a category's result. `vectors` is their digest, and the name seeds the chains."""
         of_draws = self.described()
         of_summaries = [of_draws.pop(setting) for setting in OF_SUMMARIES]
-        return result_key(_digest(of_draws, name, vectors), _digest(of_summaries, list(attributes.items())))
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+        return result_key(
+            digest_of_parts(of_draws, name, vectors), digest_of_parts(of_summaries, list(attributes.items()))
+        )

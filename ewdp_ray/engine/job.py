@@ -8,7 +8,7 @@ from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.store.writer import RunWriter
-from ewdp_ray.tables.catalogue import Category
+from ewdp_ray.tables.elasticities.catalogue import Category
 
 
 class Failure(NamedTuple):

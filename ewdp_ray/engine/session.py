@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
 from functools import cached_property, partial
 from operator import length_hint
@@ -73,12 +73,18 @@ class Engine(ExitStack):
         return failures
 
     def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item], *, start_workers: bool = False
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        *,
+        start_workers: bool = False,
+        ordered: bool = True,
     ) -> Iterator[Result]:
         """Like `map`, on the workers if they have sampled, or if asked to start them.
 
-        Only a few items for each worker are taken ahead. On a worker, `function` has one BLAS thread, and
-        a copy of its item whose arrays may be read-only. It must be pure, since it may be called again.
+        Unless `ordered`, each result is given as soon as it is ready. Only a few items for each worker are
+        taken ahead. On a worker, `function` has one BLAS thread, and a copy of its item whose arrays may be
+        read-only. It must be pure, since it may be called again.
         """
         if not (start_workers or self.usage.workers):
             yield from map(function, items)
@@ -92,9 +98,9 @@ class Engine(ExitStack):
                     call = as_if_sent(call)
                 pending.append(self._submit(_mapped(self._pool, call, priority, length_hint(remaining))))
                 if len(pending) > 4 * self._pool.size:
-                    yield self._wait(pending.popleft())
+                    yield self._next(pending, ordered)
             while pending:
-                yield self._wait(pending.popleft())
+                yield self._next(pending, ordered)
         finally:
             if pending and not self._loop.is_closed():
                 for future in pending:
@@ -152,16 +158,24 @@ class Engine(ExitStack):
     def _submit(self, coroutine: Coroutine[Any, Any, Result]) -> "Future[Result]":
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
+    def _next(self, pending: "deque[Future[Result]]", ordered: bool) -> Result:
+        future = pending[0] if ordered else self._first_done(pending)
+        pending.remove(future)
+        return self._wait(future)
+
     def _wait(self, future: "Future[Result]") -> Result:
+        return self._first_done([future]).result()
+
+    def _first_done(self, futures: "Iterable[Future[Result]]") -> "Future[Result]":
         try:
             # A signal that another thread took is handled only when this one wakes.
-            while not wait([future], timeout=0.5).done:
+            while not (done := wait(futures, 0.5, FIRST_COMPLETED).done):
                 pass
         except (KeyboardInterrupt, SystemExit):
             # Cancelled chains save themselves, and must do so while their folders are still locked.
             self._submit(_cancel_others()).result()
             raise
-        return future.result()
+        return done.pop()
 
     def _stop(self, pool: Pool) -> None:
         async def stop() -> None:

@@ -6,17 +6,17 @@ from copy import deepcopy
 from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.checks import backtest
-from ewdp_ray.posterior.columns import Columns, stack_tables
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
 from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.posterior.draws import Posterior
+from ewdp_ray.posterior.result_columns import Columns, stack_tables
 from ewdp_ray.posterior.summary import summarise
 from ewdp_ray.sampler.chain import Chain, advance, start_chain
 from ewdp_ray.sampler.kept_draws import Draws
 from ewdp_ray.sampler.length import Length
 from ewdp_ray.store.checkpoint import ConvergenceCheck
 from ewdp_ray.store.result import CategoryResult
-from ewdp_ray.tables.catalogue import Category
+from ewdp_ray.tables.elasticities.catalogue import Category
 
 
 def run_segments(

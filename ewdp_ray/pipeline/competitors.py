@@ -3,17 +3,17 @@
 import polars as pl
 
 from ewdp_ray.demand.reasons import MISSING, NOT_TESTED
-from ewdp_ray.pipeline.inputs import Inputs
+from ewdp_ray.pipeline.mixture_input import MixtureInput
 from ewdp_ray.store.frames import Tables
 
 
 class MissingShares:
     """Adds `missing_share` to a fitted category's tables. It is small enough to send to another process."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: MixtureInput) -> None:
         self._lacking: dict[tuple[object, ...], pl.DataFrame] = {}
-        if inputs.sales is not None:
-            tested = inputs.sales.tables["tested"].filter(pl.col("status") != NOT_TESTED)
+        if inputs.audit is not None:
+            tested = inputs.audit.tables["tested"].filter(pl.col("status") != NOT_TESTED)
             self._lacking = (
                 tested.join(inputs.catalogue.members(), ["category", "product"])
                 .select("run_category", product="run_product", lacks=pl.col("status") == MISSING)
@@ -34,7 +34,7 @@ class MissingShares:
 class Competitors:
     """Adds `listed`, `clout` and `missing_share` to each fitted category's tables."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: MixtureInput) -> None:
         self._catalogue = inputs.catalogue
         self.missing_shares = MissingShares(inputs)
 

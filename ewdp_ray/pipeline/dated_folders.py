@@ -3,14 +3,15 @@
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from ewdp_ray.common.credentials import redact, without_secrets
 from ewdp_ray.common.jobs import in_ray_job
-from ewdp_ray.config.jobs import would_vanish
+from ewdp_ray.config.lasting_places import would_vanish
 from ewdp_ray.config.loading import LATEST
-from ewdp_ray.config.settings import Config
+from ewdp_ray.config.run_config import Config
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import open_folder
 from ewdp_ray.tracking.destination import ARTIFACTS, DATABASE, SERVICES, SQLITE
@@ -43,9 +44,7 @@ def resolve(config: Config, now: datetime | None = None) -> Config:
             )
         earlier = (folder for folder in _newest_first(template) if folder.rstrip("/") < out.rstrip("/"))
         previous = next((folder for folder in earlier if _has_finished(folder, config)), None)
-    return config.model_copy(
-        update={"out": out, "previous": previous, "tracking_uri": _lasting_store(config)}
-    )
+    return replace(config, out=out, previous=previous, tracking_uri=_lasting_store(config))
 
 
 def lasting_artifacts(config: Config) -> str | None:

@@ -1,10 +1,8 @@
 """The main job: a table or sales in; clusters, a report and a tracked run out."""
 
-from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from ewdp_ray.common.stages import Stage
-from ewdp_ray.config.settings import Config
+from ewdp_ray.config.run_config import Config
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.pipeline.dated_folders import lasting_artifacts, resolve
@@ -18,74 +16,26 @@ if TYPE_CHECKING:
 def run_analysis(config: Config, progress: Progress, frame: Any = None) -> list["Run"]:
     """Analyse the config's table, or `frame`, and give a finished run for each prior and seed.
 
-    Nothing is written until the table and every folder have been accepted.
+    Nothing is written until the sources and every folder have been accepted.
     """
     clock = Stopwatch()
     config, artifacts = resolve(config), lasting_artifacts(config)
-    with ExitStack() as resources:
-        tracker = resources.enter_context(
-            Tracker(
-                config.tracking_uri, config.experiment, progress, enabled=config.tracking, artifacts=artifacts
-            )
-        )
-        engine = resources.enter_context(
-            Engine(
-                on_ray=config.engine == "ray",
-                address=config.address,
-                workers=config.workers,
-                progress=progress,
-            )
-        )
+    with (
+        Tracker(
+            config.tracking_uri, config.experiment, progress, enabled=config.tracking, artifacts=artifacts
+        ) as tracker,
+        Engine(
+            on_ray=config.engine == "ray", address=config.address, workers=config.workers, progress=progress
+        ) as engine,
+    ):
         # Imported only now, while Ray and MLflow start in processes of their own.
-        from ewdp_ray.pipeline.analysis import open_analyses
-        from ewdp_ray.pipeline.inputs import read_inputs
-        from ewdp_ray.store.run import annotate
+        from ewdp_ray.pipeline.main_stages import Stages
 
-        inputs = read_inputs(config, frame, engine, progress, clock)
-        analyses = resources.enter_context(open_analyses(config, inputs, progress))
-
-        progress.stage(Stage.sampling)
-        with clock.timing(Stage.tables):
-            jobs = [job for analysis in analyses for job in analysis.begin(tracker.tell)]
-        failures = engine.analyse(jobs)
-        clock.add(engine.usage)
-        with clock.timing(Stage.tables):
-            runs = [analysis.finish(failures, clock.entries()) for analysis in analyses]
-            earlier = [analysis.previous.run if analysis.previous else None for analysis in analyses]
-            _compare(runs, earlier)
-
-        with tracker.following(runs):
-            if config.report or config.csv:
-                progress.stage(Stage.report)
-                with clock.timing(Stage.report):
-                    _report(runs, [analysis.source_of_pages for analysis in analyses], config, engine)
-        engine.close()
-
-        for run in runs:
-            annotate(run, **clock.entries())
-        with clock.timing(Stage.tracking):
-            tracker.log(runs)
-        for run in runs:
-            annotate(run, **clock.entries())
+        stages = Stages(config, engine, tracker, progress, clock)
+        sources = stages.read_sources(frame)
+        with stages.claim_runs(sources) as out:
+            demand = stages.fit_demand(sources, out)
+            audit = stages.audit_table(sources, demand, out)
+            runs = stages.fit_mixtures(sources, audit, out)
+            stages.publish(runs, out)
     return runs
-
-
-def _compare(runs: list["Run"], earlier: list["Run | None"]) -> None:
-    from ewdp_ray.pipeline.changes import record_changes
-    from ewdp_ray.pipeline.sensitivity import record_sensitivity
-
-    for run, previous in zip(runs, earlier, strict=True):
-        if previous is not None:
-            record_changes(previous, run)
-    if len(runs) > 1:
-        record_sensitivity(runs)
-
-
-def _report(runs: list["Run"], earlier: list["Run | None"], config: Config, engine: Engine) -> None:
-    from ewdp_ray.report.write import write_csv, write_report
-
-    for run, previous in zip(runs, earlier, strict=True):
-        if config.report:
-            write_report(run, engine.map, previous)
-        if config.csv:
-            write_csv(run)

@@ -4,6 +4,7 @@ import polars as pl
 
 from ewdp_ray.demand.reasons import NOT_TESTED
 from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.manifest import Origin, origin_of
 from ewdp_ray.store.run import Run
 
 _PRODUCT = ["category", "product"]
@@ -12,7 +13,7 @@ _PAIR = [*_PRODUCT, "competitor"]
 
 def missing_changes(before: Run, after: Run) -> pl.DataFrame | None:
     """None unless both runs had sales. A find that has only passed to a price twin is the same find."""
-    if "unlisted" not in before.tables or "unlisted" not in after.tables:
+    if not all(origin_of(run.info).has_sales for run in (before, after)):
         return None
     old, new = (run.table("unlisted").filter("missing") for run in (before, after))
     came = new.join(_with_twins(old), _PAIR, "anti").with_columns(change=pl.lit("new"))
@@ -37,6 +38,6 @@ def _with_twins(finds: pl.DataFrame) -> pl.DataFrame:
 
 
 def _listed(run: Run) -> pl.DataFrame:
-    if "elasticities" in run.tables:
+    if origin_of(run.info) is Origin.sales:
         return run.table("elasticities").filter(pl.col("cross_elasticity") > 0)
     return run.table("listed")

@@ -8,15 +8,15 @@ from typing import Any
 import polars as pl
 
 from ewdp_ray.common.wording import listing
-from ewdp_ray.config.keys import canonical, refuse_unknown
 from ewdp_ray.config.loading import load_config
+from ewdp_ray.config.spellings import canonical, refuse_unknown
 from ewdp_ray.errors import InputError
 from ewdp_ray.posterior.new_products import predict
+from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.store.run import Run, result_of
-from ewdp_ray.tables.catalogue import Catalogue, Category
-from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.tables.elasticities.catalogue import Catalogue, Category
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 
 # New vectors must be made as the run's were, or they would be judged against a different kind of data.
 _MEANING = ("signs", "top", "min_own", "dust", "pool")

@@ -9,12 +9,12 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Columns, stack_tables
 from ewdp_ray.posterior.competition.product_oc import next_entry
 from ewdp_ray.posterior.components import Subsample, affordable_draws
 from ewdp_ray.posterior.partition.overlap import Overlap
 from ewdp_ray.posterior.pooled import PooledDraws
 from ewdp_ray.posterior.prior_predictive import draw_atoms, integrate_prior
+from ewdp_ray.posterior.result_columns import Columns, stack_tables
 from ewdp_ray.posterior.spacing import blocks, resample
 
 _DRAWS = 1000

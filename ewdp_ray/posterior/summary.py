@@ -10,7 +10,6 @@ from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.checks import fit_warnings
 from ewdp_ray.posterior.checks.heldout import heldout_scores
 from ewdp_ray.posterior.checks.predictive import check
-from ewdp_ray.posterior.columns import Columns, Rows, stack_tables, text
 from ewdp_ray.posterior.competition.describe import describe
 from ewdp_ray.posterior.competition.product_oc import next_entry
 from ewdp_ray.posterior.competition.profiles import Profiles, exemplar, profile
@@ -22,6 +21,7 @@ from ewdp_ray.posterior.partition.attributes import breakdown, typical_values
 from ewdp_ray.posterior.partition.consensus import checked_loss, search
 from ewdp_ray.posterior.partition.overlap import Membership, Overlap, is_outlier
 from ewdp_ray.posterior.pooled import PooledDraws
+from ewdp_ray.posterior.result_columns import Columns, Rows, stack_tables, text
 
 _MOST_CHECKED = 12
 

@@ -5,7 +5,7 @@ import polars as pl
 from ewdp_ray.common.wording import OC_ASSUMES
 from ewdp_ray.report.category_rows import table_or_empty
 from ewdp_ray.report.pages.page_columns import reason_in_words
-from ewdp_ray.report.pages.sales import Verdicts, verdict_counts
+from ewdp_ray.report.pages.sales_section import Verdicts, verdict_counts
 from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE, missing_competitors
 from ewdp_ray.schema import TABLES
 from ewdp_ray.store.run import Run

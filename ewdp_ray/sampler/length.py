@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from ewdp_ray.errors import InputError
+from ewdp_ray.settings.modelling import SEED, ChainOptions
 
 
 class Length(NamedTuple):
@@ -21,28 +20,14 @@ class Length(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling:
-    """The sampling settings. `max_sweeps` limits each chain's lengthening under `thin="auto"`."""
+class Sampling(ChainOptions):
+    """The chains' settings, with one seed."""
 
-    chains: int = 4
-    warmup: int = 250
-    draws: int = 500
-    thin: int | Literal["auto"] = "auto"
-    max_sweeps: int = 70_000
-    seed: int = 0
+    seed: int = SEED
 
     def __post_init__(self) -> None:
-        least = {"chains": 1, "warmup": 0, "draws": 1, "thin": 1, "max_sweeps": 1, "seed": 0}
-        for name, minimum in least.items():
-            value = getattr(self, name)
-            if name == "thin" and value == "auto":
-                continue
-            if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
-                other = ' or "auto"' if name == "thin" else ""
-                raise InputError(
-                    f"{name} must be a whole number of at least {minimum}{other}, not {value!r}."
-                )
-            object.__setattr__(self, name, int(value))
+        super().__post_init__()
+        self._make_whole("seed", 0)
 
     def first_length(self) -> Length:
         """Where every chain goes before convergence is first judged."""

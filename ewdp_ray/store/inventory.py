@@ -10,11 +10,11 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Folder
 from ewdp_ray.store.format_1 import files_of_format_1
 from ewdp_ray.store.manifest import read_manifest
-from ewdp_ray.store.names import CHECKPOINTS, CSV, DRAWS, PAGES
+from ewdp_ray.store.names import CHECKPOINTS, CSV, DEMAND, DRAWS, PAGES
 
 INVENTORY = ".ewdp-files"
 # The names become paths to delete, so none may lead out of the folder.
-_PLAIN_NAME = re.compile(rf"(?:(?:{CHECKPOINTS}|{CSV}|{DRAWS}|{PAGES})/)?\w[\w.-]*")
+_PLAIN_NAME = re.compile(rf"(?:(?:{CHECKPOINTS}|{CSV}|{DEMAND}|{DRAWS}|{PAGES})/)?\w[\w.-]*")
 
 
 class Inventory:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from enum import StrEnum
 from typing import Any, Literal, TypedDict, cast
 
 from ewdp_ray.common.credentials import redact_all
@@ -9,7 +10,19 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.store.folder import Folder
 
 MANIFEST = "run.json"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+
+class Origin(StrEnum):
+    """What a run was made from."""
+
+    table = "table"
+    sales = "sales"
+    both = "both"
+
+    @property
+    def has_sales(self) -> bool:
+        return self is not Origin.table
 
 
 class RunInfo(TypedDict, total=False):
@@ -25,6 +38,7 @@ class RunInfo(TypedDict, total=False):
     variant: str
     prior_name: str
     seed: int
+    origin: str
     input_digest: str
     understood: dict[str, Any]
     sales_understood: dict[str, Any] | None
@@ -35,6 +49,15 @@ class RunInfo(TypedDict, total=False):
     workers: dict[str, Any]
     mlflow_run_id: str | None
     mlflow: dict[str, str]
+
+
+def origin_of(info: RunInfo) -> Origin:
+    """Formats 1 and 2 do not state it."""
+    if "origin" in info:
+        return Origin(info["origin"])
+    if not info.get("sales_understood"):
+        return Origin.table
+    return Origin.sales if "elasticities" in info["tables"] else Origin.both
 
 
 def read_manifest(folder: Folder) -> RunInfo | None:

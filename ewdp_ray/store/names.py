@@ -5,13 +5,18 @@ import re
 import unicodedata
 
 REPORT, WORKBOOK = "report.html", "results.xlsx"
-PAGES, CSV, DRAWS, CHECKPOINTS = "report", "csv", "draws", "checkpoints"
+PAGES, CSV, DRAWS, CHECKPOINTS, DEMAND = "report", "csv", "draws", "checkpoints", "demand"
 # These are files too, beside their category's page.
 KEY_PICTURES = ("decay", "co_clustering", "fit")
 
 
 def result_file(category: str) -> str:
     return f"{DRAWS}/{file_stem(category)}.npz"
+
+
+def demand_file(category: str, key: str) -> str:
+    """The key is in the name, so that a new fit never replaces that of a run which is still whole."""
+    return f"{DEMAND}/{file_stem(category)}.{key[:16]}.npz"
 
 
 def checkpoint_file(category: str, purpose: str) -> str:

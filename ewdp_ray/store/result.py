@@ -13,8 +13,8 @@ from ewdp_ray.store.frames import frame_of
 from ewdp_ray.store.names import result_file
 
 if TYPE_CHECKING:
-    from ewdp_ray.posterior.columns import Columns
     from ewdp_ray.posterior.draws import Posterior
+    from ewdp_ray.posterior.result_columns import Columns
 
 
 class CategoryResult(Archive):

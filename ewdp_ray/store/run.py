@@ -142,6 +142,8 @@ def current(run: Run) -> Run:
     if run.info["format_version"] == FORMAT_VERSION:
         return run
     view = Run(run._folder, run.info)
+    if run.info["format_version"] == 2:
+        return view
     names = ("categories", "clusters", "products", "attributes", "warnings")
     tables = {name: run.table(name) for name in names if name in run.tables}
     for name, table in (with_median_oc(tables) if run.products.height else tables).items():

@@ -21,10 +21,11 @@ from ewdp_ray.store.folder import PARTIAL, Folder, StorageError, scratch_folder
 from ewdp_ray.store.frames import Tables
 from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.lock import locked
-from ewdp_ray.store.manifest import MANIFEST, RunInfo, read_manifest, write_manifest
+from ewdp_ray.store.manifest import FORMAT_VERSION, MANIFEST, RunInfo, read_manifest, write_manifest
 from ewdp_ray.store.names import (
     CHECKPOINTS,
     CSV,
+    DEMAND,
     DRAWS,
     PAGES,
     REPORT,
@@ -38,7 +39,7 @@ from ewdp_ray.store.run import Run
 
 
 class RunWriter:
-    """A locked folder. Nothing in it changes until `begin`, so that several can be checked first.
+    """A locked folder. Until `begin` it only gains files of demand, so a run that it holds stays whole.
 
     Different threads may handle different categories. Files at the locations in `inputs` are never removed.
     `on_result` is called with the name of each category whose result has been saved.
@@ -54,12 +55,20 @@ class RunWriter:
         self._inventory = Inventory(folder)
         self._stored: set[str] = set()
         self._early_tables: list[str] = []
+        self._demand: set[str] = set()
         self._has_new_results = False
 
-    def begin(self, categories: Collection[str], planned: Collection[str]) -> None:
+    def reserve_demand(self, names: Collection[str]) -> None:
+        """Note the files of demand that this run is to hold. `begin` removes any others."""
+        self._inventory.reserve(names)
+        self._demand.update(names)
+
+    def begin(
+        self, categories: Collection[str], planned: Collection[str], **entries: Unpack[RunInfo]
+    ) -> None:
         """Clear any other analysis away, and mark the folder as holding this one, unfinished."""
         fresh: RunInfo = {"started": _now(), "mlflow_run_id": None, "tables": []}
-        self._info = (fresh | self._earlier if self._resumes else fresh) | self._info
+        self._info = (fresh | self._earlier if self._resumes else fresh) | self._info | entries
         self._remove_partial_files()
         if not self._resumes:
             self._clear(planned)
@@ -141,7 +150,7 @@ class RunWriter:
             write_manifest(self.folder, {**self._earlier, "status": "running", "analysis": None})
         # `claim` has let files of the planned names through only where --overwrite asks to replace them.
         self._inventory.record(self._inventory.foreign(planned))
-        self._inventory.remove(self._inventory.names, self._inputs)
+        self._inventory.remove(self._inventory.names - self._demand, self._inputs)
 
     def _remove(self, *places: str) -> None:
         """Remove the recorded files that have these names, or lie in these subfolders."""
@@ -150,13 +159,14 @@ class RunWriter:
 
     def _remove_partial_files(self) -> None:
         """A run that was killed may have left one half written."""
-        for subfolder in ("", CHECKPOINTS, DRAWS, PAGES, CSV):
+        for subfolder in ("", CHECKPOINTS, DEMAND, DRAWS, PAGES, CSV):
             for name in self.folder.names(subfolder):
                 if name.startswith(".") and name.endswith(PARTIAL):
                     self.folder.remove(f"{subfolder}/{name}".lstrip("/"))
 
     def _write_manifest(self, **entries: Unpack[RunInfo]) -> None:
         self._info.update(entries)
+        self._info["format_version"] = FORMAT_VERSION
         write_manifest(self.folder, self._info)
 
 

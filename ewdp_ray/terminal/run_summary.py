@@ -10,6 +10,7 @@ from ewdp_ray.common.warning_kinds import OF_FIT
 from ewdp_ray.common.wording import OC_ASSUMES, counted, plain
 from ewdp_ray.report.pages.listing import chance
 from ewdp_ray.report.worklist import likeliest_omissions
+from ewdp_ray.store.manifest import origin_of
 from ewdp_ray.store.names import REPORT
 from ewdp_ray.store.run import Run, folder_of
 from ewdp_ray.terminal.change_summary import headline
@@ -26,7 +27,7 @@ def show_runs(runs: Sequence[Run]) -> None:
         say()
         if run.info["variant"]:
             say(run.info["variant"], "bold underline")
-        if "unlisted" in run.tables and run is runs[0]:
+        if origin_of(run.info).has_sales and run is runs[0]:
             show_missing(run)
             say()
         _show_categories(run.categories)
@@ -100,7 +101,7 @@ def _show_details(run: Run) -> None:
     """A lone category's clusters, and the top of the worklist."""
     unconverged = set(run.categories.filter(converged=False)["category"])
     alone = run.categories.filter(status="done").height == 1
-    has_sales = "unlisted" in run.tables
+    has_sales = origin_of(run.info).has_sales
     if alone:
         clusters = run.clusters.sort("size", descending=True, maintain_order=True)
         say()

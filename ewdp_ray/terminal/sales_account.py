@@ -2,13 +2,11 @@
 
 from collections import Counter
 
-from ewdp_ray.common.wording import counted, listing, plain, quote
-from ewdp_ray.demand.panel import build_panel
+from ewdp_ray.common.wording import counted, listing, plain
 from ewdp_ray.demand.reasons import MEANINGS
-from ewdp_ray.errors import InputError
-from ewdp_ray.tables.catalogue import Catalogue
-from ewdp_ray.tables.sales.matching import Matching, match, without_table
-from ewdp_ray.tables.sales.sales import Sales
+from ewdp_ray.engine.demand_task import panel_of
+from ewdp_ray.tables.sales.compact_sales import Sales
+from ewdp_ray.tables.sales.matching import Matching
 from ewdp_ray.terminal.console import say, show_table
 
 _SHOWN = 50
@@ -20,11 +18,10 @@ _RULES = {
 }
 
 
-def show_sales(sales: Sales, catalogue: Catalogue | None, everything: bool) -> None:
+def show_sales(sales: Sales, matching: Matching, everything: bool) -> None:
     _show_understood(sales)
-    matching = without_table(sales) if catalogue is None else match(catalogue, sales)
     _show_categories(sales, matching, everything)
-    if catalogue is not None:
+    if not matching.estimates:
         _show_ids(matching, everything)
     notes = [(None, note) for note in sales.notes] + matching.notes
     for category, message in notes if everything else notes[:_SHOWN]:
@@ -55,13 +52,10 @@ def _show_understood(sales: Sales) -> None:
 def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None:
     rows, totals, added = [], Counter[str](), []
     unusable: dict[str, list[str]] = {}
-    for name, share in matching.shares.items():
+    for name, share in matching.categories.items():
         if not share.categories:
             continue
-        try:
-            panel = build_panel(sales.rows(share.categories, share.products))
-        except InputError as error:
-            raise InputError(f"Category {quote(name)} is too large: {error}") from None
+        panel = panel_of(name, sales.rows(share.categories, share.products))
         counts = panel.counts
         rows.append([name, counts["products"], int(panel.usable.sum()), counts["stores"], counts["weeks"]])
         totals.update(counts, usable=int(panel.usable.sum()))
@@ -94,6 +88,6 @@ def _show_ids(matching: Matching, everything: bool) -> None:
         "bold",
     )
     for reason, words in (("not_in_sales", "Only in the table"), ("not_in_table", "Only in the sales")):
-        rosters = (share.models.roster for share in matching.shares.values())
+        rosters = (share.models.roster for share in matching.categories.values())
         if ids := [product for roster in rosters for product, why in roster.items() if why == reason]:
             say(f"  {words}: {listing(ids, len(ids) if everything else 8)}")

@@ -7,6 +7,7 @@ import polars as pl
 from ewdp_ray.common.wording import counted, listing
 from ewdp_ray.demand.reasons import MEANINGS, NOT_TESTED, NOTHING_FOUND
 from ewdp_ray.report.worklist import missing_competitors
+from ewdp_ray.store.manifest import Origin, origin_of
 from ewdp_ray.store.run import Run
 from ewdp_ray.terminal.console import MOST_ROWS, say, say_rest, show_table
 
@@ -42,7 +43,7 @@ def show_missing(run: Run) -> None:
         say(f"Where nothing was found, a competitor weaker than about {limit:.2g} could have escaped.", "dim")
     for line in left_out_lines(tested, examples=0):
         say(f"Not tested: {line}")
-    if "elasticities" in run.tables:
+    if origin_of(run.info) is Origin.sales:
         say("These models were estimated from the same sales, so few finds are to be expected.", "dim")
         say()
         _show_estimated(run.table("sales"))

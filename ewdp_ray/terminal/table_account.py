@@ -9,7 +9,7 @@ from ewdp_ray.common.wording import counted, plain
 from ewdp_ray.terminal.console import say, show_table
 
 if TYPE_CHECKING:
-    from ewdp_ray.tables.catalogue import Catalogue
+    from ewdp_ray.tables.elasticities.catalogue import Catalogue
 
 _CATEGORIES_SHOWN = 50
 _WARNINGS_OF_A_KIND = 5
@@ -53,7 +53,7 @@ def print_vectors(catalogue: "Catalogue", everything: bool = False) -> None:
 
 
 def _show_understood(catalogue: "Catalogue") -> None:
-    from ewdp_ray.tables.vectors.signs import MEANINGS
+    from ewdp_ray.tables.elasticities.vectors.signs import MEANINGS
 
     facts = catalogue.understood
     noise = facts["indistinct"]

@@ -11,8 +11,8 @@ from mlflow.exceptions import MlflowException
 
 from ewdp_ray.common.jobs import in_ray_job
 from ewdp_ray.store.names import file_stem
+from ewdp_ray.tracking.database_schema import check_schema
 from ewdp_ray.tracking.destination import ARTIFACTS, DATABASE, SQLITE, Destination
-from ewdp_ray.tracking.schema import check_schema
 
 # MLflow's own limits wait four minutes for a server that is down. The user's settings win over ours.
 _FIRST_CALL = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "5"}

@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from ewdp_ray.store.frames import Tables, schema_of
-from ewdp_ray.store.manifest import MANIFEST, read_manifest
+from ewdp_ray.store.manifest import MANIFEST, origin_of, read_manifest
 from ewdp_ray.store.names import REPORT, WORKBOOK, report_files, result_file
 from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.store.run import Run
@@ -26,11 +26,11 @@ class LiveRun:
         self._begun = begun
         self._folder = begun.folder
         self._info = read_manifest(begun.folder) or {}
-        self._parent = opening_record(self._info, begun.folder.location, has_sales=begun.has_sales)
+        self._parent = opening_record(self._info, begun.folder.location)
         self._names = begun.roster["category"].to_list()
         self._of_sales = {
             name: pl.read_parquet(io.BytesIO(self._folder.read(f"{name}.parquet")))
-            for name in ("sales", "unlisted") * begun.has_sales
+            for name in ("sales", "unlisted") * origin_of(self._info).has_sales
         }
         self._owners: dict[str, tuple[TrackedRun, str]] = {}
 

@@ -25,7 +25,6 @@ class Begun(NamedTuple):
     roster: "pl.DataFrame"
     warnings: "pl.DataFrame"
     complete: Callable[[str, "Tables"], "Tables"]
-    has_sales: bool
 
     @property
     def location(self) -> str:

@@ -6,7 +6,7 @@ Parents, children and siblings share the names of their params and metrics, so t
 import io
 import os
 import time
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ewdp_ray.model.distribution import PARAMETERS
+from ewdp_ray.settings.declaration import declared, own
+from ewdp_ray.settings.modelling import ChainOptions, DemandOptions, MixtureOptions
+from ewdp_ray.settings.reading import ReadOptions, SalesOptions
 from ewdp_ray.store.frames import Tables
-from ewdp_ray.store.manifest import MANIFEST, RunInfo
+from ewdp_ray.store.manifest import MANIFEST, RunInfo, origin_of
 from ewdp_ray.store.names import PAGES, REPORT, WORKBOOK, report_files
 from ewdp_ray.store.run import Run, current, folder_of
-from ewdp_ray.tables.read_options import ReadOptions
 from ewdp_ray.tracking import metrics
 from ewdp_ray.tracking.tracked_run import (
     TrackedRun,
@@ -29,9 +31,9 @@ from ewdp_ray.tracking.tracked_run import (
     digest_of,
 )
 
-_MODEL = ("seed", "epsilon", "loss", "penalty", "chains", "warmup", "draws", "thin", "max_sweeps", "backtest")
-_READING = ("input", "simulate", *(field.name for field in fields(ReadOptions)))
-_SALES = ("sales", "sales_columns", "controls", "candidates", "fdr")
+_MODEL = [key for key in own(MixtureOptions) | own(ChainOptions) if key not in ("prior", "clusters")]
+_READING = ("input", "simulate", *declared(ReadOptions))
+_SALES = tuple(own(SalesOptions) | own(DemandOptions))
 _SHOWN = (
     *("categories", "clusters", "warnings", "backtest", "sensitivity", "sales", "missing_competitors"),
     *("changes", "product_changes", "missing_changes"),
@@ -43,7 +45,7 @@ _WORKLIST = ("product", "cluster", "probability", "p_omitted", "hidden", "oc", "
 _WORKLIST_ROWS = 200
 
 
-class Comparison(NamedTuple):
+class ComparedRuns(NamedTuple):
     """Two runs, and the tables of what changed between them."""
 
     before: Run
@@ -53,14 +55,14 @@ class Comparison(NamedTuple):
     missing: pl.DataFrame | None = None
 
 
-Loggable = Run | Comparison
+Loggable = Run | ComparedRuns
 
 
 def record_of(subject: Loggable) -> TrackedRun:
     return _analysis(current(subject)) if isinstance(subject, Run) else _comparison(subject)
 
 
-def opening_record(info: RunInfo, path: str, *, has_sales: bool) -> TrackedRun:
+def opening_record(info: RunInfo, path: str) -> TrackedRun:
     """What is known of the parent before any category is."""
     settings, started = info["config"], _milliseconds(info["started"])
     source = settings["input"] or settings.get("sales") or ("simulated" if settings["simulate"] else "frame")
@@ -78,7 +80,7 @@ def opening_record(info: RunInfo, path: str, *, has_sales: bool) -> TrackedRun:
         started=started,
         ended=started,
         params=_model_params(settings)
-        | as_texts({key: settings.get(key) for key in _READING + _SALES * has_sales}),
+        | as_texts({key: settings.get(key) for key in _READING + _SALES * origin_of(info).has_sales}),
         metrics=[],
         tags=as_texts(tags),
         files={},
@@ -89,12 +91,12 @@ def opening_record(info: RunInfo, path: str, *, has_sales: bool) -> TrackedRun:
 def _analysis(run: Run) -> TrackedRun:
     folder = folder_of(run)
     tables = {name: run.table(name) for name in _READ if name in run.tables}
-    views, views_tag = as_tables(_shown(tables))
+    views, views_tag = as_tables(_shown(tables, run.info))
     stored = {MANIFEST, REPORT, WORKBOOK, *(f"{name}.parquet" for name in run.tables)}
     files = {_artifact(name): partial(folder.read, name) for name in folder.names() if name in stored}
     totals = metrics.totals(tables["categories"])
-    note = _sales_description(tables) + _description(totals)
-    parent = opening_record(run.info, run.path, has_sales="unlisted" in tables)
+    note = (_sales_description(tables) if origin_of(run.info).has_sales else "") + _description(totals)
+    parent = opening_record(run.info, run.path)
     names, drawn = run.categories["category"].to_list(), {f"{PAGES}/{name}" for name in folder.names(PAGES)}
     children = children_of(parent, run.info, tables, names)
     for name, child in zip(names, children, strict=True):
@@ -120,7 +122,7 @@ def children_of(parent: TrackedRun, info: RunInfo, tables: Tables, names: list[s
     top = top.filter(pl.col("priority") <= _WORKLIST_ROWS).sort("priority").drop("priority")
     parts = {
         name: table.partition_by("category", as_dict=True, include_key=False)
-        for name, table in (_shown(tables) | {"worklist": top}).items()
+        for name, table in (_shown(tables, info) | {"worklist": top}).items()
         if name not in _AS_METRICS
     }
     figures, model = metrics.by_category(tables), _model_params(info["config"])
@@ -150,9 +152,9 @@ def children_of(parent: TrackedRun, info: RunInfo, tables: Tables, names: list[s
     return children
 
 
-def _shown(tables: Tables) -> Tables:
+def _shown(tables: Tables, info: RunInfo) -> Tables:
     """The tables as the UI shows them, in its order."""
-    has_sales = "unlisted" in tables
+    has_sales = origin_of(info).has_sales
     tables = tables | {
         "clusters": tables["clusters"].select("category", *_CLUSTERS, *["missing_share"] * has_sales)
     }
@@ -162,7 +164,7 @@ def _shown(tables: Tables) -> Tables:
     return {name: tables[name] for name in _SHOWN if name in tables}
 
 
-def _comparison(comparison: Comparison) -> TrackedRun:
+def _comparison(comparison: ComparedRuns) -> TrackedRun:
     before, after, categories, products, missing = comparison
     tables = {"changes": categories, "product_changes": products}
     if missing is not None:
@@ -222,8 +224,6 @@ def _marked(name: str, totals: dict[str, Any]) -> str:
 
 
 def _sales_description(tables: Tables) -> str:
-    if "sales" not in tables:
-        return ""
     lacking, tested = tables["sales"].select("with_missing", "tested").sum().row(0)
     return f"Models that the sales show to lack a competitor: **{lacking:,} of {tested:,}** tested. "
 

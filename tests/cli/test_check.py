@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 from tests.cli.support import AWKWARD, ewdp, table
 
 TABLES = Path(__file__).parents[1] / "data" / "tables"

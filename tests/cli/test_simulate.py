@@ -2,15 +2,15 @@
 
 import pytest
 
-from ewdp_ray.tables import simulated
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.tables.elasticities import simulated_tables
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from tests.cli.support import ewdp
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".csv.gz", ".parquet", ".arrow"])
 def test_each_format_holds_the_table_exactly(tmp_path, monkeypatch, suffix):
-    expected = read_catalogue(simulated.simulate_table("catalogue", categories=3, products=20, seed=5))
-    monkeypatch.setattr(simulated, "_ROWS_IN_A_PIECE", 1)
+    expected = read_catalogue(simulated_tables.simulate_table("catalogue", categories=3, products=20, seed=5))
+    monkeypatch.setattr(simulated_tables, "_ROWS_IN_A_PIECE", 1)
     out = tmp_path / "new" / f"table{suffix}"
     result = ewdp("simulate", "catalogue", "--categories", 3, "--products", 20, "--seed", 5, "--out", out)
     assert result.status == 0

@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.sales.series import panel_of
-from ewdp_ray.demand.list_test import check_lists
-from ewdp_ray.demand.projection import drift_basis
-from ewdp_ray.demand.simulate import Market, simulate_sales
+from ewdp_ray.demand.audit.omitted_competitors import check_lists
+from ewdp_ray.demand.panel.projection import drift_basis
+from ewdp_ray.demand.simulated_market import Market, simulate_sales
 
 
 def weekly(seed=0, products=8, pairs=((0, 1, 0.5), (0, 2, 0.3), (3, 4, 0.4)), **market):

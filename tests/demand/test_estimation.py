@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.sales.series import panel_of
-from ewdp_ray.demand.estimation import estimate_panel
+from ewdp_ray.demand.fit.estimation import estimate_panel
 from tests.demand.support import panel, weekly
 
 

@@ -1,4 +1,4 @@
-"""Slopes, standard errors and the lasso, against statsmodels and scikit-learn."""
+"""StoreSlopes, standard errors and the lasso, against statsmodels and scikit-learn."""
 
 import numpy as np
 import pytest
@@ -7,11 +7,11 @@ from sklearn.linear_model import Lasso
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from benchmarks.sales.series import panel_of
-from ewdp_ray.demand.design import design_of
-from ewdp_ray.demand.lasso import solve_lasso
-from ewdp_ray.demand.regression import newey_west, newey_west_lags, regress
-from ewdp_ray.demand.response import response
-from ewdp_ray.demand.screening import FOLDS, Screen
+from ewdp_ray.demand.fit.lasso import solve_lasso
+from ewdp_ray.demand.fit.screening import FOLDS, CandidateScreen
+from ewdp_ray.demand.panel.design import design_of
+from ewdp_ray.demand.panel.least_squares import newey_west, newey_west_lags, regress
+from ewdp_ray.demand.panel.response import response
 from tests.demand.support import panel, weekly, written_out
 
 # Prices are held in single precision.
@@ -41,9 +41,9 @@ def test_the_variance_is_the_larger_of_the_plain_and_the_newey_west_one():
         fit = fitted(grid, [0, 1])
         for added in range(2, 8):
             units, terms = written_out(grid, 0, [added, 0, 1])
-            full, apart = sm.OLS(units, terms).fit(), sm.OLS(terms[:, 0], terms[:, 1:]).fit().resid
-            size = apart @ apart
-            changes = apart * full.resid / (size - apart**2)
+            full, partialled = sm.OLS(units, terms).fit(), sm.OLS(terms[:, 0], terms[:, 1:]).fit().resid
+            size = partialled @ partialled
+            changes = partialled * full.resid / (size - partialled**2)
             robust = S_hac_simple(changes, newey_west_lags(len(units))).item() * full.nobs / full.df_resid
             assert fit.variance[0, added] == pytest.approx(max(full.bse[0] ** 2, robust), rel=1e-3)
             larger.add(robust > full.bse[0] ** 2)
@@ -103,7 +103,7 @@ def test_the_lasso_is_that_of_scikit_learn_without_the_dust():
 @pytest.mark.parametrize("stores", [1, 3])
 def test_a_fold_trains_as_if_its_weeks_had_never_been(stores):
     grid = panel(stores=stores, weeks=60)
-    training = Screen(design_of(grid, 0, np.array([0])), 7).folds()[1].training
+    training = CandidateScreen(design_of(grid, 0, np.array([0])), 7).folds()[1].training
     units, terms = written_out(grid, 0, [*range(1, 8), 0])
     seen = np.tile(np.arange(60) * FOLDS // 60 != 1, stores)
     reference = np.linalg.lstsq(terms[seen], units[seen])[0][:7]

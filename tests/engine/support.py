@@ -7,7 +7,7 @@ from ewdp_ray.config.loading import load_config
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.pipeline.main import run_analysis
 from ewdp_ray.store.folder import StorageError
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 
 # 4 chains of 40 draws cannot reach the ESS that is asked for, so they lengthen twice and then stop.
 QUICK = {"engine": "local", "tracking": False, "report": False, "warmup": 20, "draws": 40, "max_sweeps": 200}

@@ -18,47 +18,12 @@ from ewdp_ray.cli.flags import configure
 from ewdp_ray.engine.runtime.guard import RESOURCES, SETTINGS
 from ewdp_ray.pipeline.dated_folders import resolve
 from ewdp_ray.tracking.destination import OFFLINE
+from tests.conftest import DATA
 
 ROOT = Path(__file__).parents[2]
 RAYJOB = yaml.safe_load((ROOT / "jobs/rayjob.yaml").read_text())
 CLUSTER = RAYJOB["spec"]["rayClusterSpec"]
-
-
-def closed(required, **properties):
-    return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
-
-
-# The fields of KubeRay's ray.io/v1 API types that the manifest uses. Any other field is refused.
-TEXT, COUNT = {"type": "string"}, {"type": "integer", "minimum": 0}
-GROUP = {"template": {"type": "object"}, "rayStartParams": {"type": "object", "additionalProperties": TEXT}}
-WORKERS = closed(
-    ["groupName", "minReplicas", "maxReplicas", "template"],
-    groupName=TEXT,
-    replicas=COUNT,
-    minReplicas=COUNT,
-    maxReplicas=COUNT,
-    **GROUP,
-)
-SCHEMA = closed(
-    ["apiVersion", "kind", "metadata", "spec"],
-    apiVersion={"const": "ray.io/v1"},
-    kind={"const": "RayJob"},
-    metadata=closed(["name"], name=TEXT),
-    spec=closed(
-        ["entrypoint", "rayClusterSpec"],
-        entrypoint=TEXT,
-        backoffLimit=COUNT,
-        shutdownAfterJobFinishes={"type": "boolean"},
-        ttlSecondsAfterFinished=COUNT,
-        rayClusterSpec=closed(
-            ["headGroupSpec"],
-            rayVersion=TEXT,
-            authOptions=closed([], mode={"enum": ["disabled", "token"]}),
-            headGroupSpec=closed(["template"], **GROUP),
-            workerGroupSpecs={"type": "array", "items": WORKERS},
-        ),
-    ),
-)
+SCHEMA = json.loads((DATA / "kuberay/rayjob_fields.json").read_text())
 
 
 def settings_of(command):
@@ -71,6 +36,8 @@ def settings_of(command):
 
 def test_the_rayjob_fits_kuberay():
     jsonschema.validate(RAYJOB, SCHEMA)
+    with pytest.raises(jsonschema.ValidationError, match="workerGroups"):
+        jsonschema.validate(RAYJOB | {"spec": {"rayClusterSpec": CLUSTER | {"workerGroups": []}}}, SCHEMA)
     assert settings_of(RAYJOB["spec"]["entrypoint"]).out.startswith("s3://")
 
 

@@ -13,7 +13,7 @@ import pytest
 from ewdp_ray.errors import InputError
 from ewdp_ray.model import kernel, vecmath
 from ewdp_ray.model.likelihood import log_likelihood, log_likelihoods
-from ewdp_ray.model.simulate import STUDIES, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 from ewdp_ray.errors import InputError
 from ewdp_ray.model import distribution
 from ewdp_ray.model.prior import Prior, as_prior, for_products
-from ewdp_ray.model.simulate import draw_entries, simulate_vectors
+from ewdp_ray.model.simulated_vectors import draw_entries, simulate_vectors
 from tests.model.support import log_cdf
 
 ATOM = (0.4, 1.7, 2.3, 0.3)

@@ -8,7 +8,7 @@ import ewdp_ray
 from ewdp_ray.engine import tasks
 from ewdp_ray.engine.scheduling.fitting import Fitting
 from ewdp_ray.errors import InputError
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from tests.engine.support import (
     Recorder,
     analyse,

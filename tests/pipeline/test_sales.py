@@ -1,14 +1,17 @@
 """Runs with sales, from the files to the stored tables, the terminal and MLflow."""
 
+import errno
+import shutil
+from pathlib import Path
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import ewdp_ray
-from ewdp_ray.engine import sales_task
-from ewdp_ray.pipeline.analysis import Analysis
+from ewdp_ray.store.folder import LocalFolder
 from ewdp_ray.store.frames import schema_of
-from ewdp_ray.tables.sales.simulated import SimulatedSales
+from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 from tests.cli.support import ewdp, quick_run
 
 SHOP = SimulatedSales(categories=2, products=24, stores=6)
@@ -40,12 +43,9 @@ def files(tmp_path_factory):
     return folder / "table.csv", folder / "sales.csv"
 
 
-@pytest.fixture
-def worked_on(monkeypatch):
-    """The number of panels that have been laid out, which is one for each category that is not reused."""
-    calls, build = [], sales_task.build_panel
-    monkeypatch.setattr(sales_task, "build_panel", lambda rows: calls.append(1) or build(rows))
-    return calls
+def stored_demand(folder):
+    """Each file of demand or of an audit, with the time at which it was written."""
+    return {path.name: path.stat().st_mtime_ns for path in Path(folder, "demand").iterdir()}
 
 
 def test_the_left_out_competitors_are_named(tested):
@@ -118,17 +118,50 @@ def test_pooled_categories_get_their_share_too(tmp_path):
     )
 
 
-def test_a_stopped_run_does_not_work_on_the_sales_again(tested, tmp_path, worked_on, monkeypatch):
+def test_a_run_that_stops_among_the_sales_keeps_each_category_that_ended(tested, tmp_path, monkeypatch):
+    def until_full(folder, name, content):
+        if name.startswith("demand/") and folder.names("demand"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(folder, name, content)
+
+    write = LocalFolder._write
     with monkeypatch.context() as patch:
-        patch.setattr(Analysis, "finish", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
+        patch.setattr(LocalFolder, "_write", until_full)
+        with pytest.raises(OSError, match="Free some space"):
             run_on(TABLE, tmp_path)
+    kept = stored_demand(tmp_path)
+    assert len(kept) == 1
     resumed = run_on(TABLE, tmp_path)
-    assert len(worked_on) == 2
+    assert kept.items() < stored_demand(tmp_path).items()
     for name in ("unlisted", "tested", "evidence", "sales"):
         assert_frame_equal(resumed.table(name), tested.table(name))
-    (tmp_path / "unlisted.parquet").write_bytes(b"damaged")
+    for file in (tmp_path / "unlisted.parquet", *tmp_path.glob("demand/*")):
+        file.write_bytes(b"damaged")
     assert_frame_equal(run_on(TABLE, tmp_path).table("unlisted"), tested.table("unlisted"))
+
+
+@pytest.mark.parametrize("other", [{"fdr": 0.2}, {"epsilon": 0.3}])
+def test_another_threshold_audits_again_and_does_not_fit_again(tested, tmp_path, other):
+    folder = shutil.copytree(tested.path, tmp_path / "run")
+    before = stored_demand(folder)
+    run_on(TABLE, folder, overwrite=True, **other)
+    after = stored_demand(folder)
+    assert (len(before), len(after), len(before.items() & after.items())) == (4, 4, 2)
+
+
+def test_a_wrong_folder_is_refused_before_any_fit(tested):
+    before = stored_demand(tested.path)
+    with pytest.raises(ewdp_ray.InputError, match="what differs: fdr"):
+        run_on(TABLE, tested.path, fdr=0.2)
+    assert stored_demand(tested.path) == before
+
+
+def test_every_seed_holds_the_same_model(tmp_path):
+    first, second = run_on(None, tmp_path, SALES.filter(category=COFFEE), seed=[1, 2])
+    files = [
+        {path.name: path.read_bytes() for path in Path(run.path).glob("demand/*")} for run in (first, second)
+    ]
+    assert files[0] == files[1] != {}
 
 
 def test_other_sales_are_another_analysis(tested):
@@ -136,10 +169,11 @@ def test_other_sales_are_another_analysis(tested):
         run_on(TABLE, tested.path, SALES.head(-5))
 
 
-def test_a_reanalysis_redoes_only_what_changed_and_says_what_was_mended(tested, tmp_path, worked_on):
+def test_a_reanalysis_redoes_only_what_changed_and_says_what_was_mended(tested, tmp_path):
     mended = pl.concat([TABLE, WHOLE.join(LEFT_OUT.filter(category=COFFEE), PAIR, "semi")])
     run = run_on(mended, tmp_path / "run", previous=tested.path)
-    assert len(worked_on) == 1
+    earlier = {path.read_bytes() for path in Path(tested.path).glob("demand/*")}
+    assert [path.read_bytes() in earlier for path in Path(run.path).glob("demand/*")].count(False) == 1
     expected = [(*LEFT_OUT.filter(category=COFFEE)[PAIR].row(0), "listed")]
     assert run.table("missing_changes")[*PAIR, "change"].rows() == expected
     assert run.table("changes")["no_longer_missing", "change"].rows() == [(1, "changed"), (0, "unchanged")]
@@ -149,10 +183,10 @@ def test_a_reanalysis_redoes_only_what_changed_and_says_what_was_mended(tested, 
     assert (status, "now listed" in out, pl.read_csv(tmp_path / "c-missing.csv").height) == (0, True, 1)
 
 
-def test_mlflow_has_the_figures_and_the_worklist(tested, tmp_path):
+def test_mlflow_has_the_figures_and_the_worklist(tested, tmp_path, ready_store):
     from mlflow import MlflowClient
 
-    uri = f"sqlite:///{tmp_path}/m.db"
+    uri = ready_store(tmp_path)
     assert ewdp("track", tested.path, "--tracking-uri", uri).status == 0
     client = MlflowClient(uri)
     parent = client.get_run(ewdp_ray.load(tested.path).info["mlflow_run_id"])

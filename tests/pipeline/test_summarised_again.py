@@ -100,11 +100,9 @@ def test_an_excluded_product_keeps_its_attributes(tmp_path):
 def test_the_backtest_is_added_kept_and_dropped(tmp_path, earlier, monkeypatch):
     # A verdict that comes with a warning.
     monkeypatch.setattr(tasks.backtest, "_verdict", lambda *_: "too_low")
-    with monkeypatch.context() as patch:
-        started, start = set(), tasks.start_chain
-        patch.setattr(tasks, "start_chain", lambda *a, **k: started.add(k["category"]) or start(*a, **k))
-        added = analyse(TABLE, tmp_path / "added", previous=earlier.path, backtest=True)
-    assert started == {f"{name}\0backtest" for name in NAMES}
+    added, progress = again(TABLE, earlier, tmp_path / "added", backtest=True)
+    assert added.categories["carried_over"].all()
+    assert progress.said("The backtest samples fits of its own")
     assert_as_fresh(added, analyse(TABLE, tmp_path / "fresh", backtest=True))
     for backtest in (True, False):
         run, progress = again(TABLE, added, tmp_path / str(backtest), backtest=backtest, epsilon=0.01)

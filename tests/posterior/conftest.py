@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ewdp_ray.model.prior import as_prior
-from ewdp_ray.model.simulate import STUDIES, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
 from ewdp_ray.posterior.draws import Posterior
 from ewdp_ray.posterior.fit import sample_posterior
 from ewdp_ray.posterior.summary import summarise

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ewdp_ray.model.prior import Prior
-from ewdp_ray.model.simulate import simulate_vectors
+from ewdp_ray.model.simulated_vectors import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.checks import backtest
 from ewdp_ray.posterior.checks.fit_warnings import of_scale

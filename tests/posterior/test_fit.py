@@ -12,7 +12,7 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.model.distribution import PARAMETERS
 from ewdp_ray.model.likelihood import log_likelihood
 from ewdp_ray.model.prior import Prior
-from ewdp_ray.model.simulate import STUDIES, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
 from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.posterior.differences import partition_distance
 from ewdp_ray.posterior.draws import Posterior

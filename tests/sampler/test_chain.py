@@ -10,7 +10,7 @@ import pytest
 
 from ewdp_ray.model.likelihood import log_likelihoods
 from ewdp_ray.model.prior import PRESETS, Prior
-from ewdp_ray.model.simulate import STUDIES, simulate_study
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import REVISION, Chain, advance, prepare_problem, start_chain
 from ewdp_ray.sampler.length import Length, Sampling

@@ -85,7 +85,7 @@ def test_the_benchmarks_baseline_has_it_too(reference):
     case, rng = reference["exact_posterior"], np.random.default_rng(0)
     vectors, exact = Vectors.from_lists(case["vectors"], case["competitors"]), case["vague"]
     start = np.zeros(len(vectors), int), np.array([[1.0, 1.0, 1.0, 0.5]])
-    labels, atoms = baseline.run(rng, vectors, PRESETS["vague"], *start, WARMUP + SWEEPS, 0.8)
+    labels, atoms = baseline.run(rng, vectors, PRESETS["vague"], *start, WARMUP + JUMP_SWEEPS, 0.8)
     assert_mean(labels[WARMUP:, :, None] == labels[WARMUP:, None, :], exact["co_clustering"], 2e-4)
     atoms[..., :3] = np.log(atoms[..., :3])
     assert_mean(atoms[WARMUP:], exact["mean_logalpha_logbeta_loglam_w"], 1e-3)

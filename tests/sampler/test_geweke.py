@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.calibration import draw_from_prior
 from ewdp_ray.model.likelihood import log_likelihoods
-from ewdp_ray.model.simulate import simulate_vectors
+from ewdp_ray.model.simulated_vectors import simulate_vectors
 from ewdp_ray.sampler.chain import prepare_problem, run_plan
 from ewdp_ray.sampler.tuning import Moves, Plan
 from tests.sampler.joint import PRIOR, chain_at

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import ewdp_ray
 from ewdp_ray.model.prior import PRESETS
-from ewdp_ray.model.simulate import simulate_vectors
+from ewdp_ray.model.simulated_vectors import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import diagnose
 from tests.sampler.test_exact_posterior import MOVES, assert_mean, draws_of

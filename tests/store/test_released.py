@@ -19,7 +19,7 @@ from ewdp_ray.store.manifest import FORMAT_VERSION
 from tests.cli.support import LOCAL, ewdp, products, quick_run, table
 from tests.conftest import DATA
 
-FORMATS = ["1-drawn", *range(1, FORMAT_VERSION + 1)]
+FORMATS = sorted(path.name.removeprefix("format-") for path in (DATA / "stored").iterdir())
 
 
 @pytest.fixture(params=FORMATS)
@@ -84,8 +84,8 @@ def test_the_tables_from_sales_open_and_can_be_compared():
     assert ewdp_ray.compare(run, run).missing.is_empty()
 
 
-def test_it_can_be_logged_to_mlflow(folder, tmp_path):
-    assert ewdp("track", folder, "--tracking-uri", tmp_path / "mlflow.db").status == 0
+def test_it_can_be_logged_to_mlflow(folder, tmp_path, ready_store):
+    assert ewdp("track", folder, "--tracking-uri", ready_store(tmp_path)).status == 0
     assert ewdp_ray.load(folder).info["mlflow_run_id"]
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 
 RAW = "product,competitor,own_elasticity,cross_elasticity\n"
 LONG = RAW + "A,B,-2,1\nA,C,-2,0.5\nB,A,-4,1\nB,C,-4,0\nC,A,-0.5,0.25\nC,B,-0.5,1.5\n"

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 from tests.tables.support import read, warned
 
 OWN, CROSS = pl.col("own_elasticity"), pl.col("cross_elasticity")

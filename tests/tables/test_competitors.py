@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from tests.tables.support import LONG, MATRIX, RAW, VECTORS, assert_refused, excluded, read, vectors
 
 LISTED = [("A", "B", 1, 0.5), ("A", "C", 2, 0.25), ("B", "A", 1, 0.25), ("C", "B", 1, 3), ("C", "A", 2, 0.5)]

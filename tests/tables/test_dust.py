@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 from tests.cli.support import ewdp
 from tests.tables.support import assert_refused, excluded, read, vectors, warned
 

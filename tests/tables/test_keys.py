@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.tables.formats.opening import open_tables
-from ewdp_ray.tables.read_options import ReadOptions
 from tests.tables.support import LONG, MATRIX, VECTORS, assert_refused, read, vectors
 
 FRAME = pd.DataFrame([[-2, 1, 0.5], [1, -4, 0], [0.25, 1.5, -0.5]], list("ABC"), list("ABC"))

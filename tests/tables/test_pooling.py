@@ -3,8 +3,8 @@
 import polars as pl
 import pytest
 
-from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from tests.tables.support import assert_refused, excluded, read, vectors
 
 TABLE = pl.DataFrame(

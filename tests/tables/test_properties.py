@@ -11,9 +11,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from ewdp_ray.tables.elasticities.layouts import pair_rows
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 from ewdp_ray.tables.formats import delimited, opening
-from ewdp_ray.tables.layouts import pair_rows
-from ewdp_ray.tables.simulated import simulate_table
 from tests.tables.support import read, vectors
 
 IDS = ["007", "7", "0070", "NA", "null", "1.50", "1e3", "Crème fraîche", "a, b", "a; b", '12" pizza', "it's"]

@@ -6,14 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ewdp_ray.demand.panel import build_panel
+from ewdp_ray.demand.panel.sales_grid import build_panel
 from ewdp_ray.errors import InputError
-from ewdp_ray.tables.read_options import ReadOptions
-from ewdp_ray.tables.reader import read_catalogue
+from ewdp_ray.settings.reading import ReadOptions, SalesOptions
+from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from ewdp_ray.tables.sales.matching import match
-from ewdp_ray.tables.sales.options import SalesOptions
-from ewdp_ray.tables.sales.reader import read_sales
-from ewdp_ray.tables.sales.simulated import SimulatedSales
+from ewdp_ray.tables.sales.sales_reader import read_sales
+from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 
 SHOP = SimulatedSales(categories=2, products=5, stores=2, weeks=60)
 SALES, TABLE = pl.concat(SHOP.sales()), pl.concat(SHOP.table())
@@ -85,7 +84,7 @@ def test_other_formats_and_names(tmp_path):
     named.write_csv(tmp_path / "s.csv", separator=";", decimal_comma=True)
     named.write_excel(tmp_path / "s.xlsx")
     for source in (tmp_path / "s.csv", tmp_path / "s.xlsx", named.to_pandas()):
-        assert_same(source, columns={"product": "artikel"}, controls=["Aktion"])
+        assert_same(source, sales_columns={"product": "artikel"}, controls=["Aktion"])
 
 
 def test_odd_rows_are_set_aside_and_counted():
@@ -146,15 +145,15 @@ def matched(table, sales, by=None):
 
 
 def lists_of(matching):
-    return {name: share.models.lists for name, share in matching.shares.items()}
+    return {name: share.models.lists for name, share in matching.categories.items()}
 
 
 @pytest.mark.parametrize("sales", [SALES.drop("category"), SALES.with_columns(pl.col("category") + " aisle")])
 def test_the_tables_categories_decide_who_competes(sales):
     found, expected = matched(TABLE, sales), matched(TABLE, SALES)
     assert lists_of(found) == lists_of(expected)
-    assert [share.products for share in found.shares.values()] == [
-        each.products for each in expected.shares.values()
+    assert [share.products for share in found.categories.values()] == [
+        each.products for each in expected.categories.values()
     ]
 
 
@@ -162,7 +161,7 @@ def test_ids_that_one_side_lacks_are_named():
     first, second = TABLE["product"].unique().sort()[:2]
     found = matched(TABLE.filter(pl.col("product") != second), SALES.filter(pl.col("product") != first))
     reasons = {
-        name: why for share in found.shares.values() for name, why in share.models.roster.items() if why
+        name: why for share in found.categories.values() for name, why in share.models.roster.items() if why
     }
     assert reasons == {first: "not_in_sales", second: "not_in_table"}
     assert any(first in message for _, message in found.notes)
@@ -172,7 +171,7 @@ def test_ids_that_start_again_in_each_category_stay_in_their_own():
     numbers = {name: str(at % 5) for at, name in enumerate(TABLE["product"].unique(maintain_order=True))}
     table = TABLE.with_columns(pl.col("product", "competitor").replace(numbers))
     found = matched(table, ONE.with_columns(pl.col("product").replace(numbers)))
-    assert set(found.shares["Simulated crisps"].models.roster.values()) == {"not_in_sales"}
+    assert set(found.categories["Simulated crisps"].models.roster.values()) == {"not_in_sales"}
 
 
 def test_a_table_by_store_matches_however_its_ids_are_written():

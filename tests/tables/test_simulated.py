@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ewdp_ray.model.simulate import STUDIES, simulate_study
-from ewdp_ray.tables.simulated import simulate_table
+from ewdp_ray.model.simulated_vectors import STUDIES, simulate_study
+from ewdp_ray.tables.elasticities.simulated_tables import simulate_table
 from tests.tables.support import read
 
 

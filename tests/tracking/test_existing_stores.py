@@ -51,8 +51,8 @@ def older(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    return MlflowClient(f"sqlite:///{tmp_path_factory.mktemp('current')}/mlflow.db")
+def client(tmp_path_factory, ready_store):
+    return MlflowClient(ready_store(tmp_path_factory.mktemp("current")))
 
 
 @pytest.fixture

@@ -28,8 +28,8 @@ TABLE = pl.concat([table("Dairy", "Nuts"), products("Tiny", "weak", ["t"])])
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    return MlflowClient(f"sqlite:///{tmp_path_factory.mktemp('store')}/mlflow.db")
+def client(tmp_path_factory, ready_store):
+    return MlflowClient(ready_store(tmp_path_factory.mktemp("store")))
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import ewdp_ray
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.tracking.destination import Destination
 from ewdp_ray.tracking.tracker import Tracker, TrackingError
-from ewdp_ray.tracking.translation import Comparison
+from ewdp_ray.tracking.translation import ComparedRuns
 from tests.cli.support import AWKWARD, ewdp, free_port, products, quick_run, table
 
 SHORT = {"warmup": 10, "draws": 20, "max_sweeps": 100}
@@ -114,7 +114,7 @@ def test_any_category_name_is_logged_and_stays_distinct(store, tmp_path):
 
 def test_a_comparison_is_logged_once(store):
     changes = ewdp_ray.compare(*store.runs)
-    first, second = (store.tracker.submit(Comparison(*store.runs, *changes)) for _ in range(2))
+    first, second = (store.tracker.submit(ComparedRuns(*store.runs, *changes)) for _ in range(2))
     assert (first.written, second.written, first.run_id) == (True, False, second.run_id)
     logged = store.client.get_run(first.run_id)
     assert logged.data.metrics["changes/moved"] == changes.categories["moved"].sum()

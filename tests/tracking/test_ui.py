@@ -13,9 +13,10 @@ expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
+def served(tmp_path_factory, ready_store):
     """The server's address, and two priors' runs that were logged through it."""
     folder = tmp_path_factory.mktemp("ui")
+    ready_store(folder)
     with mlflow_server(folder) as address:
         options = {"prior": ["vague", "retail"], "report": True, "tracking": True, "tracking_uri": address}
         yield address, quick_run(table("Dairy", "<b>Nuts</b>"), folder / "both", **options)

@@ -9,7 +9,7 @@ from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.engine.scheduling.fitting import Fitting, PoolAccess, together
 from ewdp_ray.engine.scheduling.pool import Pool
 from ewdp_ray.posterior.checks import backtest
-from ewdp_ray.posterior.columns import Columns
+from ewdp_ray.posterior.result_columns import Columns
 from ewdp_ray.store.result import CategoryResult
 
 

@@ -23,7 +23,7 @@ from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.store.checkpoint import Fit
 from ewdp_ray.store.result import CategoryResult
 from ewdp_ray.store.writer import RunWriter
-from ewdp_ray.tables.catalogue import Category
+from ewdp_ray.tables.elasticities.catalogue import Category
 
 # No segment starts after this long, which bounds the work that a lost worker or Ctrl-C can cost.
 _SAMPLING_SECONDS = 5.0

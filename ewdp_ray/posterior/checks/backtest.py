@@ -7,11 +7,11 @@ import numpy as np
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Columns, Rows, stack_tables, text
 from ewdp_ray.posterior.competition.product_oc import next_entry
 from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.diagnostics import diagnose
 from ewdp_ray.posterior.pooled import PooledDraws
+from ewdp_ray.posterior.result_columns import Columns, Rows, stack_tables, text
 
 _HIDDEN_SHARE = 0.4
 _LEAST_HIDDEN = 20

@@ -9,8 +9,8 @@ from ewdp_ray.model.arrays import Floats
 from ewdp_ray.model.distribution import PARAMETERS, W
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Columns
 from ewdp_ray.posterior.diagnostics import Diagnostics
+from ewdp_ray.posterior.result_columns import Columns
 
 Cautions = Iterator[tuple[str, str]]
 

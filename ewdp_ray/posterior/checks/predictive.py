@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.distribution import W
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Columns, Rows, interval, stack_tables
 from ewdp_ray.posterior.competition.order_statistics import draw_leading, shapes_of
 from ewdp_ray.posterior.competition.profiles import Replicates
 from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.differences import two_sided
 from ewdp_ray.posterior.kernels.counting import tally
 from ewdp_ray.posterior.partition.overlap import Overlap
+from ewdp_ray.posterior.result_columns import Columns, Rows, interval, stack_tables
 from ewdp_ray.posterior.spacing import blocks, evenly_spaced
 
 _RANKS = 3

@@ -7,10 +7,10 @@ import numpy as np
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Columns, interval
 from ewdp_ray.posterior.competition.order_statistics import shapes_of
 from ewdp_ray.posterior.components import Components
 from ewdp_ray.posterior.kernels.entries import fill_next
+from ewdp_ray.posterior.result_columns import Columns, interval
 from ewdp_ray.posterior.spacing import blocks, golden_ratio_points
 
 # A product is flagged when its list is more likely than not to stop early.

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.distribution import ALPHA, BETA, PARAMETERS, W
 from ewdp_ray.model.vectors import Vectors
-from ewdp_ray.posterior.columns import Columns, Rows, interval, stack_tables
 from ewdp_ray.posterior.competition.order_statistics import draw_leading, expected_entries, shapes_of
 from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.differences import Z_95, standard_error, two_sided
 from ewdp_ray.posterior.partition.overlap import Cluster, Overlap
+from ewdp_ray.posterior.result_columns import Columns, Rows, interval, stack_tables
 from ewdp_ray.posterior.spacing import evenly_spaced, resample
 
 # Columns of `_component_values`, after the parameters.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ewdp_ray.posterior.columns import Columns, stack_tables, text
 from ewdp_ray.posterior.partition.overlap import Overlap
+from ewdp_ray.posterior.result_columns import Columns, stack_tables, text
 
 MISSING = "(missing)"
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.posterior.columns import Columns, stack_tables, text
 from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.differences import partition_distance
 from ewdp_ray.posterior.kernels.pairs import climb, count_pairs
 from ewdp_ray.posterior.partition.consensus import Loss, by_size
 from ewdp_ray.posterior.partition.overlap import Overlap, is_outlier
 from ewdp_ray.posterior.pooled import PooledDraws
+from ewdp_ray.posterior.result_columns import Columns, stack_tables, text
 from ewdp_ray.posterior.spacing import evenly_spaced
 
 _MOST_CO_CLUSTERED = 30

@@ -10,7 +10,7 @@ from ewdp_ray.demand.reasons import NOT_TESTED
 from ewdp_ray.report.category_rows import CategoryRows
 from ewdp_ray.report.figures.category_view import CategoryView
 from ewdp_ray.report.figures.gallery import NAMED_PICTURES, PICTURES
-from ewdp_ray.report.pages import page_columns, sales
+from ewdp_ray.report.pages import page_columns, sales_section
 from ewdp_ray.report.pages.cards import cards
 from ewdp_ray.report.pages.cautions import GRAVE, THIN_SALES, Indistinct
 from ewdp_ray.report.pages.flows import flows
@@ -114,8 +114,8 @@ def _fit(view: CategoryView, rows: CategoryRows) -> dict[str, Any]:
 def _sales(rows: CategoryRows) -> dict[str, Any]:
     untested = rows["tested"].filter(pl.col("status") == NOT_TESTED)
     found = missing_competitors(rows["unlisted"])
-    return sales.account(rows["tested"], rows["sales"], found) | {
-        "worth": sales.worth_of_oc(rows["tested"], rows["products"]),
-        "finds": sales.finds(found, lambda product, _: card_link(product)),
+    return sales_section.account(rows["tested"], rows["sales"], found) | {
+        "worth": sales_section.worth_of_oc(rows["tested"], rows["products"]),
+        "finds": sales_section.finds(found, lambda product, _: card_link(product)),
         "untested": listing("tested", untested, (_PRODUCT, page_columns.REASON), _MOST_PRODUCTS),
     }

@@ -15,7 +15,7 @@ from ewdp_ray.report.figures.plot import Plot
 from ewdp_ray.report.figures.scatter import Scatter
 from ewdp_ray.report.pages.links import Links
 from ewdp_ray.report.pages.listing import chip
-from ewdp_ray.report.pages.sales import Verdicts, verdict_counts
+from ewdp_ray.report.pages.sales_section import Verdicts, verdict_counts
 from ewdp_ray.store.run import Run
 
 _MOST_ROWS = 12

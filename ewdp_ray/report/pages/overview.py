@@ -10,7 +10,7 @@ from markupsafe import Markup
 from ewdp_ray.common.warning_kinds import CAUTIONS, Caution
 from ewdp_ray.report.category_rows import scan, table_or_empty
 from ewdp_ray.report.figures.evidence import PAIR, evidence_of
-from ewdp_ray.report.pages import page_columns, sales
+from ewdp_ray.report.pages import page_columns, sales_section
 from ewdp_ray.report.pages.cautions import NOISE, cautions_of, gravity, indistinct_of
 from ewdp_ray.report.pages.comparison import comparison
 from ewdp_ray.report.pages.links import Links
@@ -89,15 +89,15 @@ def _sales(run: Run, links: Links) -> dict[str, Any]:
     found = missing_competitors(scan(run, "unlisted").filter("missing").collect(engine="in-memory"))
     leading = found.head(MOST_ROWS)
     weeks = scan(run, "evidence").join(leading.lazy(), on=PAIR, how="semi", maintain_order="left").collect()
-    counts = tested.group_by("category").agg(sales.verdict_counts())
+    counts = tested.group_by("category").agg(sales_section.verdict_counts())
     categories = categories.join(counts, on="category", how="left").sort(
         "missing", "nothing_found", "category", descending=[True, True, False], nulls_last=True
     )
     columns = page_columns.SALES + page_columns.ESTIMATE * (categories["listed"].count() > 0)
-    return sales.account(tested, categories, found) | {
+    return sales_section.account(tested, categories, found) | {
         "leading": distinct_pairs(found, is_by_store(run)).head(_NAMED_FINDS).rows(named=True),
         "evidence": evidence_of(leading, weeks, is_by_store(run), _DRAWN_FINDS),
-        "finds": sales.finds(found, links.product, links.of_finds),
+        "finds": sales_section.finds(found, links.product, links.of_finds),
         "categories": listing("sales", categories, (links.of_finds, *columns), _MOST_CATEGORIES),
     }
 

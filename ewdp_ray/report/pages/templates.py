@@ -9,7 +9,7 @@ from markupsafe import Markup
 from ewdp_ray.common.wording import OC_ASSUMES, counted
 from ewdp_ray.report.pages import listing
 from ewdp_ray.report.pages.packing import points_of
-from ewdp_ray.report.pages.sales import strength, with_twins
+from ewdp_ray.report.pages.sales_section import strength, with_twins
 from ewdp_ray.report.worklist import IMPLAUSIBLE
 
 

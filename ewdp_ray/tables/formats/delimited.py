@@ -12,6 +12,7 @@ import polars as pl
 
 from ewdp_ray.common.wording import PADDING, counted, quote, tidy
 from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.tables import limits
 from ewdp_ray.tables.formats import printed_models
 from ewdp_ray.tables.formats.decoding import find_encoding, open_text
@@ -21,7 +22,6 @@ from ewdp_ray.tables.formats.header import SAMPLE_ROWS, find_header, read_header
 from ewdp_ray.tables.formats.numbers import MISSING
 from ewdp_ray.tables.formats.printed_tables import Row, aligned_rows
 from ewdp_ray.tables.formats.raw_table import RawTable, cell, row_numbers
-from ewdp_ray.tables.read_options import ReadOptions
 
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _CHUNK_CHARACTERS = 1 << 22

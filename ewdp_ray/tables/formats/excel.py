@@ -11,13 +11,13 @@ import polars as pl
 
 from ewdp_ray.common.wording import fold, listing, quote, suggestion, tidy
 from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.tables import limits
 from ewdp_ray.tables.formats.estimates import looks_estimate
 from ewdp_ray.tables.formats.files import File
 from ewdp_ray.tables.formats.header import SAMPLE_ROWS, find_header, read_header, roles_named, text_above
 from ewdp_ray.tables.formats.merged_cells import column_number, filled_down
 from ewdp_ray.tables.formats.raw_table import RawTable, cell, row_numbers
-from ewdp_ray.tables.read_options import ReadOptions
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 # A formula whose result is the empty text has the type "str", and is a real blank.

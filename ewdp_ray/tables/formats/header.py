@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ewdp_ray.common.wording import fold, tidy
+from ewdp_ray.settings.reading import ROLES, ReadOptions
 from ewdp_ray.tables.formats.estimates import looks_estimate
-from ewdp_ray.tables.read_options import ROLES, ReadOptions
 
 SAMPLE_ROWS = 100
 _SECOND_ROWS = {"b/se": "standard errors", "b/t": "t statistics", "b/z": "z statistics", "b/p": "p-values"}

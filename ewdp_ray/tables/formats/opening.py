@@ -12,13 +12,13 @@ import polars as pl
 from ewdp_ray.common.credentials import is_uri, without_secrets
 from ewdp_ray.common.wording import tidy
 from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.tables import limits
 from ewdp_ray.tables.formats.delimited import open_delimited
 from ewdp_ray.tables.formats.excel import open_workbook
 from ewdp_ray.tables.formats.files import File, local_files
 from ewdp_ray.tables.formats.header import joined_levels
 from ewdp_ray.tables.formats.raw_table import BATCH_ROWS, RawTable, cell, row_numbers, with_constants
-from ewdp_ray.tables.read_options import ReadOptions
 
 _POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from ewdp_ray.common.wording import PADDING, quote
 from ewdp_ray.errors import InputError
+from ewdp_ray.tables.formats.column_names import as_text
+from ewdp_ray.tables.formats.dictionary import Dictionary
 from ewdp_ray.tables.formats.numbers import MISSING, NumberReader, looks_numeric
 from ewdp_ray.tables.formats.raw_table import RawTable, cell
-from ewdp_ray.tables.layouts.dictionary import Dictionary
-from ewdp_ray.tables.layouts.roles import as_text
-from ewdp_ray.tables.sales.columns import SalesColumns
+from ewdp_ray.tables.sales.sales_columns import SalesColumns
 
 KEYS = ("category", "by", "store", "product", "time")
 

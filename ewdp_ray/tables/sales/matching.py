@@ -8,9 +8,9 @@ import polars as pl
 
 from ewdp_ray.common.wording import counted, fold, listing, nearest, quote
 from ewdp_ray.errors import InputError
-from ewdp_ray.tables.catalogue import Catalogue
-from ewdp_ray.tables.layouts.pair_rows import DEFAULT_CATEGORY
-from ewdp_ray.tables.sales.sales import Sales
+from ewdp_ray.tables.elasticities.catalogue import Catalogue
+from ewdp_ray.tables.elasticities.layouts.pair_rows import DEFAULT_CATEGORY
+from ewdp_ray.tables.sales.compact_sales import Sales
 
 _SEARCHED_FOR_A_LIKENESS = 2000
 
@@ -29,7 +29,7 @@ class Models(NamedTuple):
 
 
 @dataclass(eq=False)
-class Share:
+class CategorySales:
     """A category's part of the sales: `products` from the sales' `categories`, or all of theirs if None."""
 
     models: Models
@@ -38,22 +38,24 @@ class Share:
 
 
 class Matching(NamedTuple):
-    """`shares` is by the category that results go under, and `notes` are (category, warning)."""
+    """`categories` are by the name that results go under, and `notes` are (category, warning)."""
 
-    shares: dict[str, Share]
+    categories: dict[str, CategorySales]
     notes: list[tuple[str | None, str]]
     matched: int = 0
     table_only: int = 0
     sales_only: int = 0
+    estimates: bool = False
 
 
 def without_table(sales: Sales) -> Matching:
     """Every product of the sales is to be estimated, within its own category."""
     models = sales.members.group_by("category", maintain_order=True).agg("model")
     shares = {
-        name: Share(Models(dict.fromkeys(ids, ""), None, {}), [name]) for name, ids in models.iter_rows()
+        name: CategorySales(Models(dict.fromkeys(ids, ""), None, {}), [name])
+        for name, ids in models.iter_rows()
     }
-    return Matching(shares, [])
+    return Matching(shares, [], estimates=True)
 
 
 def match(catalogue: Catalogue, sales: Sales) -> Matching:
@@ -71,7 +73,7 @@ def match(catalogue: Catalogue, sales: Sales) -> Matching:
     if found.is_empty():
         raise _no_match(products, sales)
     terms = _find_competitors(catalogue.terms().drop_nulls("competitor"), found, sold)
-    shares: dict[str, Share] = defaultdict(lambda: Share(Models({}, {}, {}), products=set()))
+    shares: dict[str, CategorySales] = defaultdict(lambda: CategorySales(Models({}, {}, {}), products=set()))
     for category, product, model in products.select("category", "product", "model").iter_rows():
         shares[category].models.roster[model or product] = "" if model else "not_in_sales"
     _add_lists(shares, found, terms.drop_nulls("model"))
@@ -127,7 +129,7 @@ def _find_competitors(terms: pl.DataFrame, found: pl.DataFrame, sold: pl.DataFra
     return pl.concat([near, far], how="diagonal").sort("category", "owner", "competitor")
 
 
-def _add_lists(shares: dict[str, Share], found: pl.DataFrame, terms: pl.DataFrame) -> None:
+def _add_lists(shares: dict[str, CategorySales], found: pl.DataFrame, terms: pl.DataFrame) -> None:
     lists: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for category, product, model in found.select("category", "product", "model").iter_rows():
         lists[category][model] = []
@@ -139,12 +141,12 @@ def _add_lists(shares: dict[str, Share], found: pl.DataFrame, terms: pl.DataFram
     for category, sold_in, items in (
         needed.group_by("category").agg(pl.col("sold_in").unique(), "item").rows()
     ):
-        shares[category] = Share(
+        shares[category] = CategorySales(
             shares[category].models._replace(lists=lists[category]), sorted(sold_in), set(items)
         )
 
 
-def _add_unmatched(shares: dict[str, Share], found: pl.DataFrame, unmatched: pl.DataFrame) -> None:
+def _add_unmatched(shares: dict[str, CategorySales], found: pl.DataFrame, unmatched: pl.DataFrame) -> None:
     """A product that the table lacks may still be a competitor, if it is clear which category it is in."""
     owners = dict(found.group_by("sold_in").agg(pl.col("category").unique()).iter_rows())
     for sold_in, item, model in unmatched.select("sold_in", "item", "model").iter_rows():

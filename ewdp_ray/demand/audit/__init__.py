@@ -1,0 +1,1 @@
+"""A table of elasticities, set against the sales."""

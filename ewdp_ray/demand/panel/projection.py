@@ -1,0 +1,51 @@
+"""Least squares on stacks of small problems. Arrays are (..., row, column)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ewdp_ray.model.arrays import Floats
+
+# Ten cosines for two years. Fewer let drifting demand pass for a competitor.
+_WEEKS_FOR_A_COSINE = 11
+_MOST_COSINES = 50
+# A short series needs fewer cosines than the whole period. Directions that it barely has are dropped.
+_LEAST_DRIFT = 1e-3
+
+
+def drift_basis(weeks: int) -> Floats:
+    """Slow cosines, which stand for trend and season. Each has a mean square of 1."""
+    orders = np.arange(1, min(round(weeks / _WEEKS_FOR_A_COSINE), _MOST_COSINES) + 1)
+    return np.sqrt(2) * np.cos(np.pi * np.outer((np.arange(weeks) + 0.5) / weeks, orders))
+
+
+def orthonormal(columns: Floats, least: Floats | float) -> Floats:
+    """A basis for the columns. A direction whose sum of squares is under `least` becomes all zeros."""
+    sizes, directions = np.linalg.eigh(columns.mT @ columns)
+    kept = sizes > least
+    return columns @ (directions * (kept / np.sqrt(np.where(kept, sizes, 1)))[..., None, :])
+
+
+def residualise(basis: Floats, columns: NDArray) -> NDArray:
+    """The columns less what an orthonormal basis explains, in their own precision."""
+    basis = basis.astype(columns.dtype, copy=False)
+    coefficients = basis.mT @ columns
+    # BLAS is slow at a product whose inner length is 1.
+    explained = basis * coefficients if basis.shape[-1] == 1 else basis @ coefficients
+    return np.subtract(columns, explained, out=explained)
+
+
+def squares(columns: NDArray) -> Floats:
+    return np.einsum("...nk,...nk->...k", columns, columns).astype(float, copy=False)
+
+
+def level_and_drift(roots: Floats) -> Floats:
+    """An orthonormal basis for a series' level and slow cosines, given the roots of its weeks' weights."""
+    total = squares(roots)
+    level = roots * ratio(np.ones(1), np.sqrt(total))[..., None]
+    waves = residualise(level, roots * drift_basis(roots.shape[-2]))
+    return np.concatenate([level, orthonormal(waves, _LEAST_DRIFT * total)], axis=-1)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """0 where there is nothing to divide by. Callers mask those entries by their own tests."""
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)

@@ -1,0 +1,64 @@
+"""Work on each category's sales: done on the workers, stored as it ends, and not done twice."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Generic, TypeVar
+
+import polars as pl
+
+from ewdp_ray.engine.session import Engine
+from ewdp_ray.store.archive import Archive
+from ewdp_ray.store.demand_files import DemandFiles
+from ewdp_ray.store.frames import Tables, schema_of
+
+Task = TypeVar("Task")
+
+
+def stored_or_worked_out(
+    work: Callable[[Task], Archive],
+    task_of: Callable[[str], Task],
+    keys: Mapping[str, str],
+    engine: Engine,
+    files: DemandFiles,
+) -> Iterator[Archive]:
+    """An archive for each category of `keys`, in any order. Its record has the `category` and the `key`."""
+    files.reserve(keys)
+    waiting = []
+    for category, key in keys.items():
+        if archive := files.read(category, key):
+            files.save(category, key, archive)
+            yield archive
+        else:
+            waiting.append(category)
+    for archive in engine.map(work, _Tasks(task_of, waiting), start_workers=True, ordered=False):
+        record = archive.record()
+        files.save(record["category"], record["key"], archive)
+        yield archive
+
+
+def joined(names: Iterable[str], parts: list[Tables]) -> Tables:
+    """The run's tables of these names, sorted by category."""
+    return {
+        name: pl.concat(
+            [pl.DataFrame(schema=schema_of(name)), *(part[name] for part in parts if name in part)],
+            how="diagonal",
+        ).sort("category", maintain_order=True)
+        for name in names
+    }
+
+
+class _Tasks(Generic[Task]):
+    """Each is made only when its turn comes. The pool starts as many workers as the rest can use."""
+
+    def __init__(self, task_of: Callable[[str], Task], categories: list[str]) -> None:
+        self._task_of, self._waiting = task_of, categories[::-1]
+
+    def __iter__(self) -> Iterator[Task]:
+        return self
+
+    def __length_hint__(self) -> int:
+        return len(self._waiting)
+
+    def __next__(self) -> Task:
+        if not self._waiting:
+            raise StopIteration
+        return self._task_of(self._waiting.pop())

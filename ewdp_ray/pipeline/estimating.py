@@ -1,0 +1,47 @@
+"""Only estimating: sales in, a table of elasticities out."""
+
+from typing import TYPE_CHECKING
+
+from ewdp_ray.common.stages import Stage
+from ewdp_ray.config.run_config import Config
+from ewdp_ray.engine.progress import Progress
+from ewdp_ray.engine.session import Engine
+from ewdp_ray.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ewdp_ray.pipeline.demand_stage import Demand
+
+
+def estimate_sales(config: Config, progress: Progress) -> "Demand":
+    """In the results, `tested` holds the products that have no estimate."""
+    if (source := config.sales_source()) is None:
+        raise InputError('The config names no sales. Add a line such as sales = "sales.csv".')
+    on_ray = config.engine == "ray"
+    with Engine(on_ray=on_ray, address=config.address, workers=config.workers, progress=progress) as engine:
+        # Imported only now, while Ray starts in processes of its own.
+        from ewdp_ray.pipeline.demand_stage import fit_demand, refuse_empty_estimate
+        from ewdp_ray.pipeline.sales_warnings import sales_warnings
+        from ewdp_ray.pipeline.shown_warnings import show_warnings
+        from ewdp_ray.pipeline.sources import read_sales_alone
+        from ewdp_ray.store.demand_files import DemandFiles
+
+        progress.stage(Stage.reading)
+        sold = read_sales_alone(source, config)
+        progress.stage(Stage.sales)
+        demand = fit_demand(sold, config, engine, DemandFiles())
+    show_warnings(sales_warnings(sold.sales.notes, [], demand.tables), progress, "")
+    refuse_empty_estimate(demand, sold.sales)
+    return demand
+
+
+def estimate_table(results: "Demand", *, all_products: bool) -> "pl.DataFrame":
+    """With `all_products`, each that has no estimate gets one row, blank but for its `reason`."""
+    import polars as pl
+
+    table = results.tables["elasticities"]
+    if not all_products:
+        return table
+    rest = results.tables["tested"].select("category", "product", "reason")
+    return pl.concat([table, rest], how="diagonal").sort("category", "product", maintain_order=True)

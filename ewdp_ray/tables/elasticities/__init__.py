@@ -1,0 +1,1 @@
+"""From a table of elasticities to each product's vector."""

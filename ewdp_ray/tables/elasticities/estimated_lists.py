@@ -1,0 +1,34 @@
+"""Our own estimate as a catalogue. Its ids and columns are known, so nothing about them is guessed."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.elasticities.catalogue import Catalogue
+from ewdp_ray.tables.elasticities.layouts.long import RAW, attribute_column
+from ewdp_ray.tables.elasticities.layouts.pair_rows import Reading
+from ewdp_ray.tables.elasticities.table_reader import catalogue_of
+
+_KEYS = ["category", "product"]
+
+
+def catalogue_of_estimate(
+    estimate: pl.DataFrame,
+    products: pl.DataFrame,
+    attributes: Mapping[str, pl.DataFrame],
+    options: ReadOptions,
+) -> Catalogue:
+    """`products` has all that sold, with or without an estimate. `attributes` are as in `Sales`."""
+    rows = products.join(estimate, _KEYS, "left", maintain_order="left").select(
+        *_KEYS, "competitor", value="cross_elasticity", own="own_elasticity"
+    )
+    for name in options.attributes:
+        values = attributes[name].rename({"model": "product", "value": attribute_column(options, name)})
+        rows = rows.join(values, _KEYS, "left", maintain_order="left")
+    reading = Reading("The estimate", [attribute_column(options, name) for name in options.attributes])
+    reading.pairs.add("The estimate", [rows.with_row_index("row", 1)])
+    reading.pairs.close()
+    roles = (*_KEYS, "competitor", "own_elasticity", "cross_elasticity")
+    reading.facts = {"format": "estimate", "layout": RAW, "columns": {role: role for role in roles}}
+    return catalogue_of(reading, options)

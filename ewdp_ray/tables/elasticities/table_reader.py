@@ -1,0 +1,164 @@
+"""Reads a source from end to end: files, columns, pairs, products, categories."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ewdp_ray.common.threads import in_threads
+from ewdp_ray.common.wording import counted
+from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.elasticities.catalogue import Catalogue
+from ewdp_ray.tables.elasticities.layouts.intake import Intake
+from ewdp_ray.tables.elasticities.layouts.long import RELATIVE
+from ewdp_ray.tables.elasticities.layouts.matrix import MATRIX
+from ewdp_ray.tables.elasticities.layouts.pair_rows import DEFAULT_CATEGORY, Reading
+from ewdp_ray.tables.elasticities.suspect_ids import suspect_ids
+from ewdp_ray.tables.elasticities.vectors.builder import KEY, Reduced, VectorBuilder
+from ewdp_ray.tables.elasticities.vectors.category_counts import FEWEST_PRODUCTS, summarise
+from ewdp_ray.tables.elasticities.vectors.input_warnings import category_warnings
+from ewdp_ray.tables.elasticities.vectors.ledger import Ledger
+from ewdp_ray.tables.elasticities.vectors.noise import count_indistinct, noise_warnings
+from ewdp_ray.tables.elasticities.vectors.pooling import pool
+from ewdp_ray.tables.elasticities.vectors.signs import Shares, check_not_shares, check_signs
+
+_WARNINGS = {"category": pl.String, "kind": pl.String, "message": pl.String}
+
+
+def read_catalogue(
+    source: Any,
+    options: ReadOptions | None = None,
+    *,
+    partial: bool = False,
+    keep_terms: bool = False,
+    by_optional: bool = False,
+) -> Catalogue:
+    """Read a path, folder, glob, URI, or polars or pandas frame. Bad input raises `InputError`.
+
+    `partial` is for a few new products of a catalogue that has been fitted: they need not fill every pool.
+    `keep_terms` is for `Catalogue.terms`. With `by_optional`, a table may lack the column of `options.by`.
+    """
+    options = options or ReadOptions()
+    intake = Intake(source, options, by_optional=by_optional)
+    return catalogue_of(intake, options, partial=partial, keep_terms=keep_terms)
+
+
+def catalogue_of(
+    intake: Reading, options: ReadOptions, *, partial: bool = False, keep_terms: bool = False
+) -> Catalogue:
+    ledger = _ledger(intake, options, keep_terms)
+    _check_own(ledger, intake, options)
+    check_signs(ledger.products, options.signs, intake.pairs.name)
+    if options.pool:
+        ledger = pool(ledger, options, partial=partial)
+    summary = summarise(ledger, options, intake.pairs.name)
+    for note in suspect_ids(ledger.products, summary["category"]):
+        intake.note(*note)
+    warnings = [(None, *note) for note in intake.notes] + list(category_warnings(ledger, summary, options))
+    indistinct = count_indistinct(ledger.products, intake.basis)
+    warnings += noise_warnings(indistinct)
+    understood = intake.facts | {
+        "indistinct": indistinct,
+        "signs": options.signs,
+        "competitors": "--competitors" if options.competitors else "the most candidates listed for a product",
+        "top": options.top,
+        "min_own": options.min_own,
+        "dust": options.dust,
+        "attributes": list(ledger.attributes),
+    }
+    return Catalogue(ledger, summary, pl.DataFrame(warnings, _WARNINGS, orient="row"), understood)
+
+
+def _ledger(intake: Reading, options: ReadOptions, keep_terms: bool) -> Ledger:
+    pairs = intake.pairs
+    described = pairs.described()
+    builder = VectorBuilder(
+        pairs, options, relative=intake.facts["layout"] == RELATIVE, keep_terms=keep_terms
+    )
+    used: set[int] = set()
+
+    def reduce(block: pl.DataFrame) -> Reduced | None:
+        block = pairs.ranked(block)
+        if block.is_empty():
+            return None
+        if described is not None:
+            extra = _described_in(block, described, intake)
+            used.update(extra["row"].to_list())
+            block = pl.concat([block, extra], how="diagonal")
+        return builder.reduce(block)
+
+    reduced = list(filter(None, in_threads(reduce, pairs.blocks())))
+    if not reduced:
+        raise InputError(f"{pairs.name} is empty: it has a header and no rows.")
+    products, values, competitors, terms = zip(*reduced, strict=True)
+    if described is not None and len(used) < described["row"].n_unique():
+        unused = described.filter(~pl.col("row").is_in(list(used))).unique("row").sort("row")
+        intake.note(
+            "product_table",
+            f"{counted(len(unused), 'row')} of the product table matched no product or category of "
+            f"{pairs.name}; the first is {pairs.place(unused['row'][0])}.",
+        )
+    if repeats := sum(builder.duplicates):
+        intake.note(
+            "duplicates", f"{counted(repeats, 'pair')} came again with the same value, and counted once."
+        )
+    ledger = Ledger(
+        pl.concat(products, how="diagonal"),
+        np.concatenate(values),
+        dict(zip(options.attributes, pairs.attributes, strict=True)),
+        pl.concat(competitors, rechunk=True),
+        pairs.ids.texts,
+        pairs.categories.texts,
+        pl.concat(terms) if keep_terms else None,
+    )
+    shares = min(builder.shares, default=Shares.UNLIKE)
+    if shares == Shares.ADD_UP or (shares and (ledger.products["own"] != 0).sum() >= FEWEST_PRODUCTS):
+        check_not_shares(shares, options.signs, pairs.name)
+        intake.note(
+            "signs", "Every value lies between 0 and 1. If these are diversion ratios, the vectors are wrong."
+        )
+    if 0 < (negative := sum(builder.made_positive)) < (total := ledger.products["positive"].sum()):
+        intake.note(
+            "signs",
+            f"{negative:,} of {total:,} non-zero cross elasticities were negative and the rest positive. "
+            "--signs magnitude counts complements as competitors too.",
+        )
+    return ledger
+
+
+def _described_in(block: pl.DataFrame, described: pl.DataFrame, intake: Reading) -> pl.DataFrame:
+    """The product table's rows for a block. A product that is only there has no competitors."""
+    categories = block["category"].unique()
+    if "category" in described.columns:
+        return described.filter(pl.col("category").is_in(categories.implode()))
+    if intake.pairs.categories.texts.to_list() == [DEFAULT_CATEGORY]:
+        return described.with_columns(category=pl.lit(0, pl.UInt32))
+    present = block.select("category", "product", KEY).unique("key").drop("key")
+    return described.join(present, on="product")
+
+
+def _check_own(ledger: Ledger, intake: Reading, options: ReadOptions) -> None:
+    own = ledger.products["own"].drop_nulls()
+    # A diagonal of zeros says as little as a blank one.
+    if (own != 0).any() or 0 < len(own) < FEWEST_PRODUCTS:
+        return
+    fix = "Add an own_elasticity column (--column own_elasticity=NAME), or a second table (--product-table)"
+    if intake.facts["layout"] != RELATIVE:
+        raise InputError(
+            f"{intake.pairs.name} gives no product an own elasticity, and eta = cross / -own needs one. "
+            f"{fix}, or a row for each product with itself as the competitor.{_other_cause(ledger, intake)}"
+        )
+    if options.min_own:
+        raise InputError(f"--min-own needs own elasticities, and {intake.pairs.name} has only eta. {fix}.")
+
+
+def _other_cause(ledger: Ledger, intake: Reading) -> str:
+    """Own elasticities under another name look like complements, and then the values are surely not eta."""
+    if 2 * (ledger.products["complements"] > 0).sum() > len(ledger.products):
+        return " If they are among the terms, call each by its product's id, as in 'log_price_ID'."
+    if intake.facts["layout"] == MATRIX:
+        return " Only if each value has been divided by -own already, put -1 on the diagonal."
+    if "cross_elasticity" in intake.facts["columns"]:
+        return ""
+    return " Only if each value has been divided by -own already, head their column 'eta'."

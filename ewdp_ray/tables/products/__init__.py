@@ -1,0 +1,1 @@
+"""The files that describe a retailer's products and stores."""
