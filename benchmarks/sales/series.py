@@ -65,6 +65,8 @@ def panel_of(units: np.ndarray, price: Floats, controls: np.ndarray, *, by_store
     rows = SalesRows(
         products=list(map(str, range(products))),
         groups=list(map(str, range(stores))) if by_store else [""],
+        stores=list(map(str, range(stores))),
+        control_names=["promo"],
         weeks=list(map(str, range(weeks))),
         missing_weeks=0,
         group_of_store=np.arange(stores) * by_store,

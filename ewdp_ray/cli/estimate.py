@@ -9,8 +9,8 @@ from ewdp_ray.errors import InputError
 
 
 @with_flags(
-    only(SALES, "sales_columns", "controls", "candidates"),
-    only(READING, "by", "sheet", "encoding"),
+    {key: flag for key, flag in SALES.items() if key not in ("sales", "fdr")},
+    only(READING, "by", "sheet", "encoding", "product_table", "attributes", "columns"),
     only(COMPUTING, "engine", "address", "workers"),
     only(RESULTS, "quiet"),
 )
@@ -46,7 +46,7 @@ def estimate(
     config = load_sales_config(sales, options_of(flags))
     if would_vanish(out):
         raise InputError(f"In a Ray job, {out} would be lost. Give --out an absolute path or a URI.")
-    export = Export(out, spare=config.sales)
+    export = Export(out, config.sales, config.product_table, config.store_table, config.price_table)
     with shown_progress(quiet=config.quiet) as progress:
         results = estimate_sales(config, progress)
     place = export.write(estimate_table(results, all_products=all_products))

@@ -16,15 +16,15 @@ from ewdp_ray.tables.formats.files import locations_of
 
 
 class Export:
-    """Checks the name before any work is done. `spare` is an input, which must not be replaced."""
+    """Checks the name before any work is done. The `inputs` must not be replaced."""
 
-    def __init__(self, location: str, spare: str | None = None) -> None:
+    def __init__(self, location: str, *inputs: str | None) -> None:
         parent, name = _split(location)
         self._folder, self._name = open_folder(parent), PurePosixPath(name)
         self._kind = self._name.suffix.lower()
         if self._kind not in (".csv", ".parquet", ".xlsx"):
             raise InputError(f"--out {redact(location)} should end in .csv, .parquet or .xlsx.")
-        if spare is not None and self._is_input(spare):
+        if any(self._is_input(each) for each in inputs if each is not None):
             raise InputError(
                 f"--out {redact(location)} is the input, which would be lost. Choose another name."
             )

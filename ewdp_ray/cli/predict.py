@@ -40,7 +40,7 @@ def predict(
     from ewdp_ray.store.run import load
     from ewdp_ray.terminal.console import say, say_rest, show_table, warn
 
-    export = Export(out, spare=source)
+    export = Export(out, source)
     table = predict_products(load(folder), source, options_of(flags) | {"epsilon": epsilon}, category)
     written = export.write(table)
     placed = table.filter(table["reason"].is_null())

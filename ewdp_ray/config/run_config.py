@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 
-_FILE_OR_FRAME = ("product_table", "sales")
+_FILE_OR_FRAME = ("product_table", "sales", "store_table", "price_table")
 
 Count = Annotated[int, Field(ge=1)]
 
@@ -119,7 +119,7 @@ class Config(
     def sales_options(self, *, alone: bool) -> SalesOptions:
         """How to read the sales. Beside a table, the sheet and the encoding are the table's."""
         options = SalesOptions(**self.part(SalesOptions))
-        return options if alone else replace(options, sheet=None, encoding=None, attributes=())
+        return options if alone else replace(options, sheet=None, encoding=None)
 
     def refuse_sales_settings(self) -> None:
         """For a run without sales, in which they would silently do nothing."""

@@ -75,7 +75,7 @@ def _claim(config: Config, variant: Variant, sources: Sources, progress: Progres
     }
     tables = _tables(config, variant, sources, previous)
     files = _files(config, tables, sources)
-    paths = (config.input, config.product_table, config.sales)
+    paths = (config.input, config.product_table, config.sales, config.store_table, config.price_table)
     inputs = {location for path in paths for location in locations_of(path)}
     writer = locks.enter_context(claim(folder, info, files, inputs, overwrite=config.overwrite))
     return Claim(variant.name, settings, previous, writer, tables, files)

@@ -7,7 +7,7 @@ import polars as pl
 
 from ewdp_ray import __version__
 from ewdp_ray.common.digests import digest_of_parts
-from ewdp_ray.common.wording import counted
+from ewdp_ray.common.wording import counted, listing
 from ewdp_ray.config.run_config import Config
 from ewdp_ray.demand import REVISION
 from ewdp_ray.demand.reasons import LEAST_WEEKS, MEANINGS
@@ -43,9 +43,18 @@ def fit_demand(sold: MatchedSales, config: Config, engine: Engine, files: Demand
     return Demand(keys, joined(DEMAND_TABLES, [archive.frames(DEMAND_TABLES) for archive in archives]))
 
 
+def controls_in_words(sales: Sales) -> str:
+    names = sales.understood["controls"]
+    return (
+        f"Controls: {listing(names, len(names))}."
+        if names
+        else "Controls: none. Name promotions with --control NAME."
+    )
+
+
 def refuse_short_sales(sales: Sales) -> None:
     """This needs no fit, so it can be said before a folder is made."""
-    if len(sales.week_numbers) < LEAST_WEEKS:
+    if len(sales.periods) < LEAST_WEEKS:
         _refuse(sales, {"few_weeks": sales.members.height})
 
 

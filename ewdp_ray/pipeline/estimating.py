@@ -21,7 +21,7 @@ def estimate_sales(config: Config, progress: Progress) -> "Demand":
     on_ray = config.engine == "ray"
     with Engine(on_ray=on_ray, address=config.address, workers=config.workers, progress=progress) as engine:
         # Imported only now, while Ray starts in processes of its own.
-        from ewdp_ray.pipeline.demand_stage import fit_demand, refuse_empty_estimate
+        from ewdp_ray.pipeline.demand_stage import controls_in_words, fit_demand, refuse_empty_estimate
         from ewdp_ray.pipeline.sales_warnings import sales_warnings
         from ewdp_ray.pipeline.shown_warnings import show_warnings
         from ewdp_ray.pipeline.sources import read_sales_alone
@@ -29,6 +29,7 @@ def estimate_sales(config: Config, progress: Progress) -> "Demand":
 
         progress.stage(Stage.reading)
         sold = read_sales_alone(source, config)
+        progress.note(controls_in_words(sold.sales))
         progress.stage(Stage.sales)
         demand = fit_demand(sold, config, engine, DemandFiles())
     show_warnings(sales_warnings(sold.sales.notes, [], demand.tables), progress, "")

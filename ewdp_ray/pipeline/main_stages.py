@@ -15,7 +15,13 @@ from ewdp_ray.pipeline.analysis import Analysis
 from ewdp_ray.pipeline.audit_stage import Audit, audit_table
 from ewdp_ray.pipeline.changes import record_changes
 from ewdp_ray.pipeline.claims import Claim, claim_runs, demand_files
-from ewdp_ray.pipeline.demand_stage import Demand, fit_demand, refuse_empty_estimate, refuse_short_sales
+from ewdp_ray.pipeline.demand_stage import (
+    Demand,
+    controls_in_words,
+    fit_demand,
+    refuse_empty_estimate,
+    refuse_short_sales,
+)
 from ewdp_ray.pipeline.mixture_input import MixtureInput
 from ewdp_ray.pipeline.sensitivity import record_sensitivity
 from ewdp_ray.pipeline.shown_warnings import show_warnings
@@ -46,6 +52,7 @@ class Stages:
     def fit_demand(self, sources: Sources, out: list[Claim]) -> Demand | None:
         if sources.sold is None:
             return None
+        self.progress.note(controls_in_words(sources.sold.sales))
         with self._stage(Stage.sales):
             demand = fit_demand(sources.sold, self.config, self.engine, demand_files(out))
         if sources.table is None:

@@ -1,16 +1,18 @@
 """The first stage: the user's table, sales and product table, read and matched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from ewdp_ray.common.digests import digest_of_parts
+from ewdp_ray.common.wording import fold, quote, suggestion
 from ewdp_ray.config.run_config import Config
 from ewdp_ray.demand.panel.rows import SalesRows
 from ewdp_ray.errors import InputError
 from ewdp_ray.store.manifest import Origin
 from ewdp_ray.tables.elasticities.catalogue import Catalogue
 from ewdp_ray.tables.elasticities.table_reader import read_catalogue
+from ewdp_ray.tables.products.product_file import ProductFile, read_product_file
 from ewdp_ray.tables.sales.compact_sales import Sales
 from ewdp_ray.tables.sales.matching import Matching, match, without_table
 from ewdp_ray.tables.sales.sales_reader import read_sales
@@ -67,14 +69,41 @@ def read_sources(config: Config, frame: Any = None) -> Sources:
             "--candidates is for estimating a table, and one is given. Every product of the category is "
             "tested anyway. For the number of candidates that the table had, use --competitors."
         )
-    given = config.source() if frame is None else frame
-    table = read_catalogue(given, config.read_options(), keep_terms=True, by_optional=True)
-    sales = read_sales(source, config.sales_options(alone=False))
+    products = _product_file(config)
+    options = replace(config.read_options(), product_table=_for_the_table(products, config))
+    table = read_catalogue(
+        config.source() if frame is None else frame, options, keep_terms=True, by_optional=True
+    )
+    sales = read_sales(source, config.sales_options(alone=False), products)
     return Sources(table, MatchedSales(sales, match(table, sales)))
 
 
 def read_sales_alone(source: Any, config: Config) -> MatchedSales:
     if config.input is None:
         config.refuse_table_settings()
-    sales = read_sales(source, config.sales_options(alone=True), config.columns)
+    sales = read_sales(source, config.sales_options(alone=True), _product_file(config))
+    for name in config.attributes:
+        if name not in sales.attributes:
+            spare = sales.understood["unused_columns"]
+            raise InputError(
+                f"{sales.name} has no column {quote(name)}.{suggestion(name, spare)} "
+                "Correct --attribute, or add a --product-table that has it."
+            )
     return MatchedSales(sales, without_table(sales))
+
+
+def _product_file(config: Config) -> ProductFile | None:
+    if config.product_table is None:
+        return None
+    return read_product_file(config.sales_options(alone=False), config.columns)
+
+
+def _for_the_table(products: ProductFile | None, config: Config) -> Any:
+    """The table's reader wants only own elasticities and attributes, under a heading that it knows."""
+    if products is None or "own_elasticity" in products.rows:
+        return config.product_table
+    if not products.attributes:
+        return None
+    if fold(products.headings["product"]) in ("product", fold(config.columns.get("product", ""))):
+        return config.product_table
+    return products.rows.select("product", **dict(products.attributes.items()))

@@ -16,7 +16,22 @@ Signs = Literal["standard", "flipped", "magnitude"]
 Dust = float | Literal["auto", "off"]
 
 ROLES = ("category", "product", "competitor", "eta", "own_elasticity", "cross_elasticity", "elasticity")
-SALES_ROLES = ("category", "store", "product", "week", "date", "units", "price", "revenue")
+SALES_ROLES = (
+    "category",
+    "store",
+    "product",
+    "week",
+    "date",
+    "year",
+    "units",
+    "price",
+    "revenue",
+    "bundle",
+    "discount",
+    "cost",
+    "name",
+)
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 NO_CONTROLS = "none"
 MOST_COMPETITORS = 100_000
 
@@ -41,7 +56,7 @@ class FileOptions(SettingGroup):
     product_table: Any = setting(
         None,
         "--product-table FILE",
-        "A second table, of own elasticities or attributes.",
+        "Products' attributes; their categories, names and costs for sales; or their own elasticities.",
         Redoes.table,
         path=True,
     )
@@ -157,7 +172,7 @@ class SalesOptions(FileOptions):
     sales_columns: dict[str, str] = setting(
         {},
         "--sales-column ROLE=NAME",
-        f"The column that plays a role: {', '.join(SALES_ROLES)}.",
+        f"The column that plays a role: {', '.join(SALES_ROLES)}. product=A,B joins two.",
         Redoes.sales,
     )
     controls: tuple[str, ...] = setting(
@@ -167,11 +182,49 @@ class SalesOptions(FileOptions):
         Redoes.sales,
         unset="those named like promo, deal, feature or display",
     )
+    store_table: Any = setting(
+        None, "--store-table FILE", "The stores, with the column that --by names.", Redoes.sales, path=True
+    )
+    price_table: Any = setting(
+        None,
+        "--price-table FILE",
+        "Prices by product and week, for sales that have none.",
+        Redoes.sales,
+        path=True,
+    )
+    where: tuple[str, ...] = setting(
+        (),
+        "--where NAME=VALUE",
+        "Keep only such rows of the sales. NAME!=VALUE leaves them out, and A|B is either.",
+        Redoes.sales,
+    )
+    start: Any = setting(None, "--start DATE", "Leave out the sales before this date or week.", Redoes.sales)
+    end: Any = setting(None, "--end DATE", "Leave out the sales after this date or week.", Redoes.sales)
+    week_start: str | None = setting(
+        None,
+        "--week-start DAY",
+        "The weekday from which daily sales are added up.",
+        Redoes.sales,
+        unset="the one on which most prices change",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "sales_columns", _by_role(self.sales_columns, SALES_ROLES, "--sales-column"))
         object.__setattr__(self, "controls", tuple(dict.fromkeys(self.controls)))
+        if self.week_start is not None:
+            days = [
+                day
+                for day in WEEKDAYS
+                if len(self.week_start) > 1 and day.startswith(self.week_start.lower())
+            ]
+            _check_choice("--week-start", (days or [self.week_start])[0], WEEKDAYS)
+            object.__setattr__(self, "week_start", days[0])
+        for condition in self.where:
+            if not condition.partition("=")[0].strip("! ") or "=" not in condition:
+                raise InputError(
+                    f"--where takes a column, = or != and a value, as in --where OK=1, not {condition!r}."
+                )
         for one, other in (("week", "date"), ("price", "revenue")):
             if one in self.sales_columns and other in self.sales_columns:
                 raise InputError(f"--sales-column names both {one} and {other}, and one is needed. Keep one.")

@@ -33,6 +33,7 @@ def show_sales(sales: Sales, matching: Matching, everything: bool) -> None:
 def _show_understood(sales: Sales) -> None:
     facts = sales.understood
     columns = facts["columns"]
+    left_out = facts["counts"].get("not_chosen")
     stores = (
         "pooled, each at its own level" if "store" in columns else "none, so the file counts as one store"
     )
@@ -41,12 +42,22 @@ def _show_understood(sales: Sales) -> None:
         "Columns": ", ".join(role if role == name else f"{role}={name}" for role, name in columns.items()),
         "Controls": ", ".join(facts["controls"]) or "none. Name promotions with --control NAME",
         "Not used": ", ".join(facts["unused_columns"]),
-        "Time": "{}, from {} to {}".format(facts["time"], *facts["period"]),
+        "Prices": facts.get("prices"),
+        "Products": _product_table(facts["product_table"]),
+        "Time": "{}, by {} from {} to {}".format(facts["time"], facts["period_length"], *facts["period"]),
+        "Left out": counted(left_out, "row") + ", by --where, --start or --end" if left_out else "",
         "Stores": f"a model for each {columns['by']}" if "by" in columns else stores,
     }
     for label, text in lines.items():
         if text:
             say(f"{label:<12} {plain(text)}")
+
+
+def _product_table(headings: dict[str, str] | None) -> str:
+    if not headings:
+        return ""
+    used = (name if key.isdecimal() else f"{key}={name}" for key, name in headings.items() if key != "file")
+    return f"{headings['file']}: {', '.join(used)}"
 
 
 def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None:
@@ -64,7 +75,8 @@ def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None
             unusable.setdefault(reason, []).append(product)
     say()
     show_table(
-        ["category", "products", "enough sales", "stores", "weeks"], rows if everything else rows[:_SHOWN]
+        ["category", "products", "enough sales", "stores", f"{sales.understood['period_length']}s"],
+        rows if everything else rows[:_SHOWN],
     )
     if not everything and len(rows) > _SHOWN:
         say(f"... and {len(rows) - _SHOWN:,} more; --all lists them.")

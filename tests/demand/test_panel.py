@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.sales.series import panel_of
-from ewdp_ray.demand import panel as panels
+from ewdp_ray.demand.panel import sales_grid as panels
 from ewdp_ray.errors import InputError
 from tests.demand.support import weekly
 

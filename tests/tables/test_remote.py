@@ -2,6 +2,7 @@
 
 import traceback
 
+import boto3
 import fsspec
 import polars as pl
 import pytest
@@ -80,3 +81,14 @@ def test_other_file_systems(file):
     fsspec.filesystem("memory").pipe("/shop/long.csv", LONG.encode())
     assert vectors(read("memory://shop/long.csv")) == VECTORS
     assert_refused("memory://shop/other.csv", "no file")
+
+
+@pytest.mark.parametrize("source", ["marked", "marked/", "marked/category=*", "marked/*/", "marked/**"])
+def test_folder_markers_and_globs_of_folders_read_as_on_disk(endpoint, source):
+    client = boto3.client("s3")
+    for key in ("marked/", "marked_$folder$", "marked/category=007/", "marked/category=007_$folder$"):
+        client.put_object(Bucket="tables", Key=key, Body=b"")
+    for name in ("007", "Tea"):
+        client.put_object(Bucket="tables", Key=f"marked/category={name}/000_0", Body=LONG.encode())
+    catalogue = read(f"s3://tables/{source}")
+    assert {name: vectors(catalogue, name) for name in catalogue.names} == {"007": VECTORS, "Tea": VECTORS}

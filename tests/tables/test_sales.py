@@ -127,11 +127,14 @@ def dated(*dates):
         (ONE.clear(), {}, "empty"),
         (ONE.with_columns(units=0), {}, "no row with units"),
         (ONE.with_columns(units=pl.lit("many")), {}, "row 1.*'many'"),
-        (ONE.with_columns(pl.col("product").shift()), {}, "row 1 has no product"),
+        (
+            ONE.with_columns(product=pl.when(pl.int_range(pl.len()) % 3 > 0).then("product").shift()),
+            {},
+            "row 1 has no product",
+        ),
         (dated("01/02/2024", "03/04/2024", "05/07/2024"), {}, "day or the month first"),
         (dated("13/02/2024", "02/14/2024"), {}, "with the month first"),
         (dated("2024-01-01", "soon"), {}, "row 2: 'soon'"),
-        (dated("2024-01", "2024-02"), {}, "is a month"),
     ],
 )
 def test_bad_sales_are_refused_with_the_cause(frame, options, message):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,16 @@ from numpy.typing import NDArray
 
 Flags = NDArray[np.bool_]
 
+# A "week" in this package is one period of the sales, which may be any of these.
+WEEK, FORTNIGHT, FOUR_WEEKS, MONTH = "week", "fortnight", "four-week period", "month"
+WEEKS_IN = {WEEK: 1.0, FORTNIGHT: 2.0, FOUR_WEEKS: 4.0, MONTH: 365.25 / 84}
+# An @ that stands alone in a store's name gains another, so that the last lone one always divides an id.
+LONE_AT = r"(^| )(@+)( |$)"
+
 
 def model_id(product: str, group: str) -> str:
     """A group is a value of `--by`. Without that flag there is one group, with no name."""
-    return f"{product} @ {group}" if group else product
+    return product + " @ " + re.sub(LONE_AT, r"\1@\2\3", group) if group else product
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,7 +32,10 @@ class SalesRows:
 
     products: list[str]
     groups: list[str]
+    stores: list[str]
     weeks: list[str]
+    period: str = WEEK
+    control_names: list[str]
     missing_weeks: int
     group_of_store: NDArray
     product: NDArray
@@ -37,7 +47,17 @@ class SalesRows:
 
     def digest(self) -> str:
         digest = hashlib.sha256(
-            json.dumps([self.products, self.groups, self.weeks, self.missing_weeks]).encode()
+            json.dumps(
+                [
+                    self.products,
+                    self.groups,
+                    self.stores,
+                    self.weeks,
+                    self.missing_weeks,
+                    self.period,
+                    self.control_names,
+                ]
+            ).encode()
         )
         for values in (self.group_of_store, self.product, self.store, self.week, self.units, self.price):
             digest.update(np.ascontiguousarray(values).data)

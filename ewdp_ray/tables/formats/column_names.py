@@ -70,7 +70,7 @@ def no_such_column(table: RawTable, name: str, fix: str) -> InputError:
     # "beta" is near to "eta" in spelling only.
     hint = "" if name == "eta" else suggestion(name, unclaimed)
     return InputError(
-        f"{table.name} has no column {quote(name)}.{hint} {fix} Its columns are {listing(names, 12)}."
+        f"{table.name} has no column {quote(name)}.{hint} {fix} Its columns are {listing(names, 100)}."
     )
 
 
@@ -78,6 +78,8 @@ def as_text(cells: pl.Series, table: RawTable, position: int) -> pl.Series:
     """A column of ids or attributes as text. pandas turns whole numbers into floats if one is missing."""
     if cells.dtype == pl.String:
         return cells
+    if cells.dtype.is_decimal():
+        return cells.cast(pl.String).str.replace(r"\.0+$", "")
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
         whole = cells.cast(pl.Int64, strict=False)

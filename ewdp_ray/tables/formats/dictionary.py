@@ -5,6 +5,8 @@ import polars as pl
 
 from ewdp_ray.common.wording import PADDING
 
+# The one category of a file that names none.
+DEFAULT_CATEGORY = "all"
 _PROBED_ROWS = 1000
 
 

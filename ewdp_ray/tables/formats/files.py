@@ -112,6 +112,8 @@ def _tables_among(names: Iterable[str], root: str, location: str, matched: Itera
             )
         if any(part.startswith((".", "_", "~$")) and part != ".." and "=" not in part for part in parts):
             continue
+        if name.endswith("_$folder$"):
+            continue
         suffix = PurePosixPath(name).suffix.lower()
         # Hive and Athena write their parts with no suffix.
         if name in matched or suffix in _SUFFIXES or (not suffix and any(map(str.isdigit, parts[-1]))):
@@ -171,13 +173,23 @@ def _remote_names(system: Any, path: str, shown: str) -> list[str]:
     if path.startswith(("http://", "https://")):
         return [path]
     try:
-        is_file = system.info(path)["type"] != "directory"
+        about = system.info(path.rstrip("/"))
+        # S3's console marks a folder with an empty object of its name.
+        is_file = about["type"] != "directory" and (about["size"] or PurePosixPath(path).suffix)
     except FileNotFoundError:
         if not _WILDCARD.search(path):
             raise
-        matched = [name for name, about in system.glob(path, detail=True).items() if about["type"] == "file"]
-        return _tables_among(matched, _before_wildcard(path), shown, matched)
-    return [path] if is_file else _tables_among(system.find(path), path.rstrip("/"), shown)
+        found = system.glob(path.rstrip("/"), detail=True)
+        matched = [name for name, about in found.items() if about["type"] == "file" and about["size"]]
+        below = [file for name in found.keys() - set(matched) for file in _files_below(system, name)]
+        return _tables_among([*matched, *below], _before_wildcard(path), shown, matched)
+    return [path] if is_file else _tables_among(_files_below(system, path), path.rstrip("/"), shown)
+
+
+def _files_below(system: Any, folder: str) -> list[str]:
+    """Without the empty objects that stand for folders."""
+    found = system.find(folder.rstrip("/"), detail=True)
+    return [name for name, about in found.items() if about["size"] or PurePosixPath(name).suffix in _SUFFIXES]
 
 
 def _unreachable(shown: str, error: Exception) -> InputError:

@@ -19,6 +19,7 @@ from ewdp_ray.tables.formats.excel import open_workbook
 from ewdp_ray.tables.formats.files import File, local_files
 from ewdp_ray.tables.formats.header import joined_levels
 from ewdp_ray.tables.formats.raw_table import BATCH_ROWS, RawTable, cell, row_numbers, with_constants
+from ewdp_ray.tables.formats.typed_times import scan_parquet, without_periods
 
 _POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
@@ -58,7 +59,7 @@ def _open(file: File, options: ReadOptions, of_products: bool) -> RawTable:
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return open_workbook(file, options, of_products=of_products)
         if start.startswith(b"PAR1"):
-            kind, scan = "Parquet", pl.scan_parquet(file.path, glob=False, hive_partitioning=False)
+            kind, scan = "Parquet", scan_parquet(file.path)
         elif start.startswith(b"ARROW1"):
             kind, scan = "Arrow IPC", pl.scan_ipc(file.path, glob=False, hive_partitioning=False)
         elif start.startswith(b"\xff\xff\xff\xff"):
@@ -79,7 +80,7 @@ def _typed(scan: pl.LazyFrame, name: str, kind: str, header: list[str] | None = 
         first = 1
         with _explaining(name):
             for batch in needed.collect_batches(chunk_size=BATCH_ROWS):
-                yield batch.with_columns(row_numbers(first, len(batch)))
+                yield batch.with_columns(*map(without_periods, batch), row_numbers(first, len(batch)))
                 first += len(batch)
 
     return RawTable(name, [tidy(column) for column in header or names], read, {"format": kind})

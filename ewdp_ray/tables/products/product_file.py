@@ -1,59 +1,69 @@
-"""The product table beside sales: what it says of each product."""
+"""The product table beside sales: each product's category, name, cost and attributes."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import polars as pl
 
-from ewdp_ray.common.wording import PADDING, counted, listing, quote
 from ewdp_ray.errors import InputError
 from ewdp_ray.settings.reading import ReadOptions, SalesOptions
-from ewdp_ray.tables.formats.column_names import as_text, no_such_column, position_of, required_position
-from ewdp_ray.tables.formats.opening import name_of, open_tables
-from ewdp_ray.tables.formats.raw_table import cell
+from ewdp_ray.tables.formats.column_names import no_such_column, position_of
+from ewdp_ray.tables.formats.opening import name_of
+from ewdp_ray.tables.formats.raw_table import RawTable
+from ewdp_ray.tables.formats.usual_headings import headed_like
+from ewdp_ray.tables.products.side_table import read_side_table
 
 
-def product_attributes(
-    members: pl.DataFrame, wanted: list[str], options: SalesOptions, columns: Mapping[str, str]
-) -> tuple[dict[str, pl.DataFrame], list[str]]:
-    """The `wanted` attributes as `Sales` holds them, and notes. `columns` names the table's keys."""
-    parts = []
-    with open_tables(options.product_table, ReadOptions(columns=dict(columns)), of_products=True) as tables:
-        for table in tables:
-            found = {
-                "product": required_position(table, columns.get("product", "product"), "--column product=")
-            }
-            for key, name in (("category", columns.get("category", "category")), ("group", options.by)):
-                if name and (at := position_of(table, name)) is not None:
-                    found[key] = at
-            for number, name in enumerate(wanted):
-                if (at := position_of(table, name)) is None:
-                    raise no_such_column(table, name, "Correct --attribute.")
-                found[str(number)] = at
-            for batch in table.read(sorted(set(found.values()))):
-                texts = {
-                    key: as_text(batch[cell(at)], table, at).str.strip_chars(PADDING)
-                    for key, at in found.items()
-                }
-                parts.append(pl.DataFrame(texts))
-    rows, name = pl.concat(parts), name_of(options.product_table)
-    keys = [
-        key
-        for key in ("category", "product", "group")
-        if key in rows and members[key].is_in(rows[key].implode()).any()
-    ]
-    described, attributes = members.join(rows, keys or ["product"]), {}
-    for number, attribute in enumerate(wanted):
-        values = (
-            described.select("category", "model", value=str(number))
-            .filter(pl.col("value") != "")
-            .unique()
-            .sort(pl.all())
-        )
-        if len(clash := values.filter(pl.struct("category", "model").is_duplicated())):
-            raise InputError(
-                f"{name} gives {quote(clash['model'][0])} more than one {quote(attribute)}: "
-                f"{listing(clash['value'].head(2).to_list())}. Keep one."
+@dataclass(frozen=True, eq=False)
+class ProductFile:
+    """`rows` has `product`, and any of `category`, `group`, `name`, `cost` and `own_elasticity`, all as text.
+
+    `attributes` gives the column of `rows` that holds each, and `headings` the file's name for each column.
+    """
+
+    name: str
+    rows: pl.DataFrame
+    attributes: dict[str, str]
+    headings: dict[str, str]
+
+
+def read_product_file(options: SalesOptions, columns: Mapping[str, str]) -> ProductFile:
+    """A flag for the sales' column, or `columns`, which are a table's, may name this file's too."""
+    headings: dict[str, str] = {}
+
+    def choose(table: RawTable) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for role in ("product", "category", "own_elasticity", "cost", "name"):
+            names = filter(None, (columns.get(role), options.sales_columns.get(role), role))
+            named = [at for name in names if (at := position_of(table, name)) is not None]
+            usual = headed_like(table.header, role, set(found.values()))
+            if len(usual) > 1 and not named and role in ("product", "category"):
+                raise no_such_column(
+                    table, role, f"Several could be meant: choose with --column {role}=NAME."
+                )
+            if named or usual:
+                found[role] = (named or usual)[0]
+        if "product" not in found:
+            raise no_such_column(
+                table, columns.get("product", "product"), "Name its ids with --column product=NAME."
             )
-        attributes[attribute] = values
-    spare = rows.join(members, keys or ["product"], "anti").height
-    return attributes, [f"{counted(spare, 'row')} of {name} matched no product of the sales."] * bool(spare)
+        extra = {"group": options.by} | {str(number): name for number, name in enumerate(options.attributes)}
+        found |= {
+            key: at for key, name in extra.items() if name and (at := position_of(table, name)) is not None
+        }
+        headings.update({key: table.header[at] for key, at in found.items()})
+        return found
+
+    joined = [*columns.values(), *options.sales_columns.values()]
+    opening = ReadOptions(columns=dict(columns), attributes=options.attributes)
+    rows, name = (
+        read_side_table(options.product_table, choose, joined, opening),
+        name_of(options.product_table),
+    )
+    if rows.width == 1:
+        raise InputError(
+            f"{name} has no column of categories, names or costs, and none that --attribute names. "
+            "Name one with --attribute NAME or --sales-column category=NAME."
+        )
+    attributes = {each: str(number) for number, each in enumerate(options.attributes) if str(number) in rows}
+    return ProductFile(name, rows.drop_nulls("product"), attributes, headings)

@@ -1,80 +1,128 @@
 """A batch of a sales file's cells, as numbers and codes."""
 
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from ewdp_ray.common.wording import PADDING, quote
-from ewdp_ray.errors import InputError
+from ewdp_ray.common.wording import PADDING, fold, quote
+from ewdp_ray.model.arrays import Floats
 from ewdp_ray.tables.formats.column_names import as_text
 from ewdp_ray.tables.formats.dictionary import Dictionary
-from ewdp_ray.tables.formats.numbers import MISSING, NumberReader, looks_numeric
-from ewdp_ray.tables.formats.raw_table import RawTable, cell
+from ewdp_ray.tables.formats.numbers import Place
+from ewdp_ray.tables.formats.raw_table import cell
+from ewdp_ray.tables.sales.amounts import Amounts, ControlWords
 from ewdp_ray.tables.sales.sales_columns import SalesColumns
+from ewdp_ray.tables.sales.sample import Sample
+from ewdp_ray.tables.sales.tally import Tally
 
 KEYS = ("category", "by", "store", "product", "time")
+AMOUNTS = ("units", "price", "revenue", "bundle", "discount", "cost", "line_cost")
 
-_TIME_OF_DAY = r"(?i)[t :,]+\d{1,2}:\d\d.*$"
-_CURRENCY = r"\p{Sc}"
-_OFF = ("no", "n", "false", "f", "off", "regular", *MISSING)
-_LARGEST = 1e15
+_TIME_OF_DAY = r"(?i)[t :,]+\d{1,2}:\d\d[^/]*$"
+_SMALLEST = 1e-15
 
 
 class Batch(NamedTuple):
-    """Codes by key, and amounts. Units are NaN in a row that is set aside, and so is an unknown price."""
+    """`rows` has codes for the keys, `row`, `units`, `price`, perhaps `cost`, and "c0", "c1" for the
+    controls.
 
-    codes: dict[str, NDArray]
-    rows: NDArray
-    units: NDArray[np.float32]
-    price: NDArray[np.float32]
-    controls: NDArray[np.float32]
-    counts: Counter[str]
+    Units are null in a row that is set aside, and so is an unknown price. A return keeps its negative units.
+    `described` has the distinct keys with their names and attributes, and `applied` the rows of each rule.
+    """
+
+    rows: pl.DataFrame
+    described: pl.DataFrame
+    applied: list[tuple[str, pl.Series]]
 
 
 class CellReader:
     """Reads the batches of one file."""
 
-    def __init__(self, table: RawTable, columns: SalesColumns, dictionaries: dict[str, Dictionary]) -> None:
-        self._table, self._columns, self._dictionaries = table, columns, dictionaries
-        self._numbers = NumberReader()
+    def __init__(self, sample: Sample, columns: SalesColumns, dictionaries: dict[str, Dictionary]) -> None:
+        self._table, self._columns, self._dictionaries = sample.table, columns, dictionaries
+        roles = columns.roles
+        numeric = [sample.cells(at) for role, at in roles.items() if role in AMOUNTS]
+        self._amounts = Amounts(numeric, is_workbook=sample.table.facts["format"] == "Excel")
+        self._words = {at: ControlWords(sample.texts(at)) for at in columns.controls.values()}
+        self._filled = _written_once(sample, roles)
+        for at, words in self._words.items():
+            if words.commonest:
+                columns.notes.append(
+                    f"In {quote(sample.table.header[at])}, the commonest word, {quote(words.commonest)}, "
+                    "is taken to mean no promotion."
+                )
+
+    def frames(self, tally: Tally) -> Iterator[pl.DataFrame]:
+        """The file's batches, with labels filled down, and without empty rows or those of `--where`."""
+        last: dict[str, object] = {}
+        offset = tally.first_rows[-1]
+        for frame in self._table.read(self._columns.positions):
+            has_figures = self._has_figures(frame)
+            tally.add("empty_rows", frame["row"].filter(~has_figures) + offset)
+            frame = frame.filter(has_figures)
+            for name in map(cell, self._filled if len(frame) else ()):
+                cells = frame[name].replace("", None) if frame[name].dtype == pl.String else frame[name]
+                if name == cell(self._filled[-1]):
+                    tally.add("filled_labels", frame["row"].filter(cells.is_null()) + offset)
+                cells = cells.forward_fill()
+                frame = frame.with_columns(
+                    cells.fill_null(last[name]) if last.get(name) is not None else cells
+                )
+                last[name] = frame[name][-1]
+            for at, wanted, values in self._columns.conditions:
+                matches = _is_among(self._text(frame, at), values) == wanted
+                tally.counts["not_chosen"] += int((~matches).sum())
+                frame = frame.filter(matches)
+            if len(frame):
+                yield frame
 
     def read(self, batch: pl.DataFrame) -> Batch:
         roles = self._columns.roles
-        texts = {key: self._text(batch, roles[key]) for key in KEYS if key in roles}
-        texts["time"] = self._time(batch)
-        if roles.get("by") == roles.get("store"):
-            texts.pop("store", None)
-        codes = {key: self._dictionaries[key].encode(cells).to_numpy() for key, cells in texts.items()}
-        counts: Counter[str] = Counter()
-        units, price = self._units_and_price(batch, counts)
-        controls = np.empty((len(batch), len(self._columns.controls)), np.float32)
-        for at, position in enumerate(self._columns.controls.values()):
-            controls[:, at] = self._control(batch, position, counts)
-        return Batch(codes, batch["row"].to_numpy(), units, price, controls, counts)
+        texts = {key: self._id(batch, roles[key]) for key in KEYS if key in roles} | {
+            "time": self._time(batch)
+        }
+        codes = {key: self._dictionaries[key].encode(cells) for key, cells in texts.items()}
+        applied: list[tuple[str, np.ndarray | pl.Series]] = []
+        amounts = self._units_and_price(batch, applied)
+        for number, at in enumerate(self._columns.controls.values()):
+            amounts[f"c{number}"] = self._control(batch, at, applied)
+        figures = [pl.Series(name, values, pl.Float32, nan_to_null=True) for name, values in amounts.items()]
+        rows = pl.DataFrame({"row": batch["row"], **codes}).hstack(figures)
+        facts = {str(number): at for number, at in enumerate(self._columns.attributes.values())}
+        facts |= {"name": roles["name"]} if "name" in roles else {}
+        keys = {key: codes[key] for key in ("category", "by", "product") if key in codes}
+        described = pl.DataFrame(keys | {name: self._text(batch, at) for name, at in facts.items()}).unique()
+        return Batch(
+            rows, described, [(rule, batch["row"].filter(pl.Series(which))) for rule, which in applied]
+        )
 
-    def with_figures(self, batch: pl.DataFrame) -> pl.DataFrame:
-        """Without the rows that have no units, money or week, as below a spreadsheet's data."""
+    def _has_figures(self, batch: pl.DataFrame) -> pl.Series:
+        """Rows below a spreadsheet's data have no units, money or week, and nor has a repeated header."""
         roles = self._columns.roles
-        cells = [cell(roles[role]) for role in ("units", "price", "revenue", "week", "date") if role in roles]
-        if not any(batch[name].has_nulls() or batch[name].dtype == pl.String for name in cells):
-            return batch
-        texts = [name for name in cells if batch[name].dtype == pl.String]
-        filled = [
-            pl.col(name).str.len_bytes() > 0 if name in texts else pl.col(name).is_not_null()
-            for name in cells
-        ]
-        return batch.filter(pl.any_horizontal(filled))
-
-    def attributes(self, batch: pl.DataFrame) -> list[pl.Series]:
-        """Named by their positions, as a user's names could clash with ours."""
-        return [self._text(batch, at).alias(str(n)) for n, at in enumerate(self._columns.attributes.values())]
+        filled = pl.repeat(False, len(batch), eager=True)
+        for at in (roles[role] for role in ("units", "price", "revenue", "week", "date") if role in roles):
+            cells = batch[cell(at)]
+            is_there = (
+                (cells != "") & (cells != self._table.header[at])
+                if cells.dtype == pl.String
+                else cells.is_not_null()
+            )
+            filled |= is_there.fill_null(False)
+        return filled
 
     def _text(self, batch: pl.DataFrame, position: int) -> pl.Series:
         return as_text(batch[cell(position)], self._table, position)
+
+    def _id(self, batch: pl.DataFrame, position: int) -> pl.Series:
+        """A database's decimal type writes 123 as 123.0000000000."""
+        texts = self._text(batch, position)
+        return (
+            texts.str.replace(r"^(\d+)\.0{4,}$", "${1}")
+            if texts.head(100).str.ends_with("0000").any()
+            else texts
+        )
 
     def _time(self, batch: pl.DataFrame) -> pl.Series:
         roles = self._columns.roles
@@ -84,59 +132,78 @@ class CellReader:
         texts = self._text(batch, position)
         if texts.str.contains(":", literal=True).any():
             texts = texts.str.replace(_TIME_OF_DAY, "")
+        elif texts.head(100).str.contains(r"^\d{5}\.\d").any():
+            texts = texts.str.replace(r"^(\d{5})\.\d+$", "${1}")
         if "year" in roles:
-            years = self._text(batch, roles["year"]).str.strip_chars(PADDING).fill_null("")
-            weeks = texts.str.extract(r"(?i)^\s*(?:week|wk|w)?\s*(5[0-3]|[0-4]?\d)(?:\.0)?\s*$")
-            joins = weeks.is_not_null() & years.str.contains(r"^\d{4}(\.0)?$")
-            texts = (years.str.head(4) + "-W" + weeks).zip_with(joins, texts)
+            years = self._text(batch, roles["year"]).str.extract(r"^\D*(\d{4}|\d\d)(?:\.0|[-/]\d\d+)?\D*$")
+            parts = texts.str.extract(r"^\s*[A-Za-z]*[ .]?(5[0-4]|[0-4]?\d)(?:\.0)?\s*$")
+            unit = {"mon": "M", "per": "P"}.get(fold(self._table.header[position])[:3], "W")
+            months = texts.str.extract(r"^\s*([A-Za-z]{3,9})\s*$") + " " + years
+            texts = (years + f"-{unit}" + parts).fill_null(months).fill_null(texts)
         return texts
 
-    def _units_and_price(self, batch: pl.DataFrame, counts: Counter[str]) -> tuple[NDArray, NDArray]:
+    def _units_and_price(self, batch: pl.DataFrame, applied: list) -> dict[str, Floats]:
         roles = self._columns.roles
-        units = self._amount(batch, roles["units"])
-        money = self._amount(batch, roles.get("price", roles.get("revenue", 0)))
-        returned = (units < 0) | (money < 0)
-        unknown = np.isnan(units) & ~returned
-        unpriced = (units > 0) & ~(money > 0) & ~returned
-        counts.update(
-            returns=int(returned.sum()),
-            blank_units=int(unknown.sum()),
-            zero_prices=int(unpriced.sum()),
-            zero_units=int(((units == 0) & ~returned).sum()),
-        )
+        given = {
+            role: self._amounts.read(batch[cell(at)], self._place(batch, at))
+            for role, at in roles.items()
+            if role in AMOUNTS
+        }
+        blank = np.full(len(batch), np.nan)
+        units, money = given.get("units", blank), given.get("price", given.get("revenue", blank))
         with np.errstate(divide="ignore", invalid="ignore"):
-            price = money if "price" in roles else money / units
-        aside = returned | unpriced
-        price = np.where(~returned & (price > 1 / _LARGEST) & (price < _LARGEST), price, np.nan)
-        return np.where(aside, np.nan, units).astype(np.float32), price.astype(np.float32)
+            price = np.abs(money if "price" in roles else money / units)
+            if "bundle" in roles:
+                price = price / np.where(given["bundle"] > 0, given["bundle"], 1)
+            if "discount" in roles:
+                price = price - np.where(units != 0, np.abs(np.nan_to_num(given["discount"]) / units), 0)
+            costs = given["line_cost"] / units if "line_cost" in roles else given.get("cost")
+        price = np.where((price > _SMALLEST) & (price < 1 / _SMALLEST), price, np.nan)
+        units = np.where(money < 0, -np.abs(units), units)
+        if "units" in roles:
+            applied.append(("blank_units", np.isnan(units)))
+        if "valid" in roles:
+            is_faulty = _is_among(self._text(batch, roles["valid"]), ["0", "false", "n"]).to_numpy()
+            applied.append(("not_valid", is_faulty))
+            units, price = (np.where(is_faulty, np.nan, each) for each in (units, price))
+        return {"units": units, "price": price} | ({} if costs is None else {"cost": costs})
 
-    def _amount(self, batch: pl.DataFrame, position: int) -> NDArray[np.float64]:
-        cells, place = batch[cell(position)], self._place(batch, position)
-        if cells.dtype == pl.String and cells.str.contains(_CURRENCY).any():
-            cells = cells.str.replace(_CURRENCY, "")
-        amounts = self._numbers.read(cells, place).to_numpy()
-        if (huge := np.flatnonzero(np.abs(amounts) >= _LARGEST)).size:
-            at = int(huge[0])
-            raise InputError(f"{place(at)}: {quote(cells[at])} is too large to be meant. Correct it.")
-        return amounts
-
-    def _control(self, batch: pl.DataFrame, position: int, counts: Counter[str]) -> NDArray[np.float64]:
-        """A word, such as yes or a promotion's code, is 1 unless it means no."""
+    def _control(self, batch: pl.DataFrame, position: int, applied: list) -> Floats:
         cells = batch[cell(position)]
         if cells.dtype == pl.Boolean:
             cells = cells.cast(pl.UInt8)
         elif cells.dtype in (pl.String, pl.Categorical, pl.Enum):
-            cells = cells.cast(pl.String)
-            words = [text for text in cells.unique().drop_nulls() if not looks_numeric(text)]
-            off = {text for text in words if text.strip(PADDING).lower() in _OFF}
-            cells = cells.replace({text: "0" if text in off else "1" for text in words})
-            counts["control_words"] += int(
-                batch[cell(position)].cast(pl.String).is_in(set(words) - off).sum()
-            )
-        amounts = self._amount(batch.with_columns(cells), position)
-        counts["blank_controls"] += int(np.isnan(amounts).sum())
+            cells, words = self._words[position].as_numbers(cells)
+            applied.append(("control_words", words))
+        amounts = self._amounts.read(cells, self._place(batch, position))
+        applied.append(("blank_controls", np.isnan(amounts)))
         return np.nan_to_num(amounts)
 
-    def _place(self, batch: pl.DataFrame, position: int) -> Callable[[int], str]:
+    def _place(self, batch: pl.DataFrame, position: int) -> Place:
         name = quote(self._table.header[position])
         return lambda at: f"{self._table.name}, row {batch['row'][at]:,}, column {name}"
+
+
+def _is_among(cells: pl.Series, values: list[str]) -> pl.Series:
+    """Whatever their case, and 1.0 is 1."""
+    texts, wanted = (
+        each.fill_null("").str.strip_chars(PADDING).str.to_lowercase().str.replace(r"^(\d+)\.0+$", "${1}")
+        for each in (cells, pl.Series(values))
+    )
+    return texts.is_in(wanted.implode())
+
+
+def _written_once(sample: Sample, roles: dict[str, int]) -> list[int]:
+    """The keys that a pivot table leaves blank below their first row. Filled down, no row's keys repeat."""
+    keys = {
+        at: sample.texts(at).replace("", None)
+        for role, at in roles.items()
+        if role in (*KEYS, "week", "date", "year")
+    }
+    sparse = [
+        at for at, cells in keys.items() if cells.null_count() > 0.4 * len(cells) and cells[0] is not None
+    ]
+    if not sparse:
+        return []
+    filled = pl.DataFrame([cells.forward_fill() for cells in keys.values()])
+    return sparse if filled.is_duplicated().sum() < 0.05 * len(filled) else []

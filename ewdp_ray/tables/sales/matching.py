@@ -7,9 +7,10 @@ from typing import NamedTuple
 import polars as pl
 
 from ewdp_ray.common.wording import counted, fold, listing, nearest, quote
+from ewdp_ray.demand.panel.rows import LONE_AT
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables.elasticities.catalogue import Catalogue
-from ewdp_ray.tables.elasticities.layouts.pair_rows import DEFAULT_CATEGORY
+from ewdp_ray.tables.formats.dictionary import DEFAULT_CATEGORY
 from ewdp_ray.tables.sales.compact_sales import Sales
 
 _SEARCHED_FOR_A_LIKENESS = 2000
@@ -65,9 +66,7 @@ def match(catalogue: Catalogue, sales: Sales) -> Matching:
             "The table does not say who each product's competitors are, so none can be found missing. "
             "Name that column with --column competitor=NAME, or leave out the table to estimate one."
         )
-    sold = sales.members.select(
-        sold_in="category", item="product", group="group", model="model", key=_key(pl.col("model"))
-    )
+    sold = sales.members.select(sold_in="category", item="product", group="group", model="model", key="model")
     products = _find_products(catalogue.members().select("category", "product"), sold)
     found = products.drop_nulls("model")
     if found.is_empty():
@@ -85,8 +84,17 @@ def match(catalogue: Catalogue, sales: Sales) -> Matching:
     )
 
 
-def _key(ids: pl.Expr) -> pl.Expr:
-    return ids.str.replace_all(r"\s*@\s*", " @ ")
+def _key(ids: pl.Expr, sold: pl.DataFrame) -> pl.Expr:
+    """The sales' own spelling of each id. One that they have as it stands is never respelt."""
+
+    def spaced(texts: pl.Expr) -> pl.Expr:
+        return texts.str.replace_all(r"\s*@\s*", " @ ")
+
+    known = sold.select(pl.col("model").unique()).filter(pl.col("model").str.contains("@", literal=True))
+    known = known.with_columns(key=spaced(pl.col("model")))
+    single = known.filter(pl.col("key").is_unique())
+    respelt = spaced(ids).replace(single["key"], single["model"])
+    return pl.when(ids.is_in(known["model"].implode())).then(ids).otherwise(respelt)
 
 
 def _find_products(products: pl.DataFrame, sold: pl.DataFrame) -> pl.DataFrame:
@@ -99,7 +107,8 @@ def _find_products(products: pl.DataFrame, sold: pl.DataFrame) -> pl.DataFrame:
     names = products["category"].unique().to_list()
     paired = {name: folded.get(name, folded.get(fold(name))) for name in names}
     keyed = products.with_columns(
-        key=_key(pl.col("product")), sold_in=pl.col("category").replace_strict(paired, return_dtype=pl.String)
+        key=_key(pl.col("product"), sold),
+        sold_in=pl.col("category").replace_strict(paired, return_dtype=pl.String),
     )
     remaining = sold.filter(~pl.col("sold_in").is_in(set(filter(None, paired.values()))))
     parts = [
@@ -118,10 +127,15 @@ def _unique_ids(sold: pl.DataFrame) -> pl.DataFrame:
 def _find_competitors(terms: pl.DataFrame, found: pl.DataFrame, sold: pl.DataFrame) -> pl.DataFrame:
     """A competitor is looked for in its product's store and category, and then in the other categories."""
     owners = found.select("category", "product", "sold_in", "group", owner="model")
-    key, suffix = _key(pl.col("competitor")), _key(" @ " + pl.col("group"))
+    suffix = " @ " + pl.col("group").str.replace_all(LONE_AT, "${1}@${2}${3}")
+    key = _key(pl.col("competitor"), sold)
     in_store = (pl.col("group") == "") | key.str.ends_with(suffix)
     terms = terms.join(owners, ["category", "product"], maintain_order="left").select(
-        "category", "owner", "competitor", "sold_in", key=pl.when(in_store).then(key).otherwise(key + suffix)
+        "category",
+        "owner",
+        "competitor",
+        "sold_in",
+        key=pl.when(in_store).then(key).otherwise(pl.col("competitor") + suffix),
     )
     near = terms.join(sold, ["sold_in", "key"], maintain_order="left")
     rest = terms.join(sold, ["sold_in", "key"], "anti").drop("sold_in")

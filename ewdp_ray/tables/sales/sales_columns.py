@@ -1,127 +1,204 @@
 """Which column of a sales file plays which role."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 from ewdp_ray.common.wording import fold, listing, quote, suggestion
 from ewdp_ray.errors import InputError
 from ewdp_ray.settings.reading import NO_CONTROLS, SalesOptions
-from ewdp_ray.tables.formats.column_names import position_of, required_position
-from ewdp_ray.tables.formats.raw_table import RawTable
+from ewdp_ray.tables.formats import usual_headings as usual
+from ewdp_ray.tables.formats.column_names import key_parts, position_of, required_position
+from ewdp_ray.tables.sales.column_evidence import Evidence
+from ewdp_ray.tables.sales.sample import Sample
 
 MOST_CONTROLS = 20
-
-# Folded names. A role's own name outranks the others, which count only if there is just one of them.
-_OTHER_NAMES = {
-    "category": "categoryid categoryname productcategory",
-    "store": "storeid storenum storenumber storeno storenbr storecode shop shopid outlet outletid",
-    "product": "productid productcode sku skuid upc ean gtin item itemid itemnbr article",
-    "week": "weekid weekno weeknum weeknumber isoweek yearweek",
-    "date": "day weekstart weekend weekending weekenddate weekendingdate timestamp datetime transactiondate",
-    "units": "unitssold unitsales salesunits quantity qty",
-    "price": "unitprice shelfprice sellprice sellingprice",
-    "revenue": "salesvalue salesamount turnover spend",
-}
-_USUAL_CONTROLS = (
-    *("promo", "promotion", "promoted", "onpromo", "onpromotion", "ispromo", "promoflag"),
-    *("deal", "feature", "featured", "feat", "display", "disp"),
-)
-_NEEDED = (("product",), ("week", "date"), ("units",), ("price", "revenue"))
+_TIME, _MONEY = ("date", "week"), ("price", "revenue")
+# These may be missing from the sales though a flag names them, since the product table can have them.
+_OF_PRODUCTS = ("category", "cost", "name")
 
 
-@dataclass(frozen=True)
+@dataclass
 class SalesColumns:
-    """Positions in the header. `roles` may also hold "by", and "year" beside a week."""
+    """Positions in the header. `roles` may also hold "by" and "valid". `notes` say what was decided."""
 
     roles: dict[str, int]
-    controls: dict[str, int]
-    attributes: dict[str, int]
+    controls: dict[str, int] = field(default_factory=dict)
+    attributes: dict[str, int] = field(default_factory=dict)
+    conditions: list[tuple[int, bool, list[str]]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @property
     def positions(self) -> list[int]:
-        return sorted({*self.roles.values(), *self.controls.values(), *self.attributes.values()})
+        tested = (at for at, _, _ in self.conditions)
+        return sorted({*self.roles.values(), *self.controls.values(), *self.attributes.values(), *tested})
 
 
-def find_sales_columns(table: RawTable, options: SalesOptions) -> SalesColumns:
-    """Names match whatever their case, spaces or punctuation."""
+def find_sales_columns(sample: Sample, options: SalesOptions, *, is_part: bool) -> SalesColumns:
+    """A file that `is_part` of the sales may hold only the units, or only the prices."""
+    table, named = sample.table, options.sales_columns
+    optional = {*_OF_PRODUCTS * (options.product_table is not None), *("units", "store", *_MONEY) * is_part}
     roles = {
-        role: required_position(table, name, f"--sales-column {role}=")
-        for role, name in options.sales_columns.items()
+        role: _named(sample, name, role)
+        for role, name in named.items()
+        if role not in optional or position_of(table, name) is not None
     }
     if len(set(roles.values())) < len(roles):
         raise InputError("--sales-column gives one column two roles. Keep one of them.")
-    # A date says more than a week's number, which may start again each year.
-    for choices in (
-        ("category",),
-        ("store",),
-        ("product",),
-        ("date", "week"),
-        ("units",),
-        ("price", "revenue"),
-    ):
-        if not roles.keys() & set(choices):
-            roles |= _guess(table, choices, set(roles.values()))
-    for choices in _NEEDED:
-        if not roles.keys() & set(choices):
-            raise _absent(
-                table, " or ".join(map(quote, choices)), choices[0], f"--sales-column {choices[0]}="
-            )
-    if "week" in roles and (year := position_of(table, "year")) is not None:
-        roles["year"] = year
-    if options.by is not None:
-        is_role = fold(options.by) == "store" and "store" in roles
-        roles["by"] = roles["store"] if is_role else required_position(table, options.by, "--by ")
-        if clash := [role for role, at in roles.items() if at == roles["by"] and role not in ("by", "store")]:
-            raise InputError(
-                f"--by {quote(options.by)} is the {clash[0]}. Name a column of stores or regions."
-            )
-    attributes = {
-        name: required_position(table, name, "--attribute ")
-        for name in options.attributes
-        if options.product_table is None or position_of(table, name) is not None
-    }
-    return SalesColumns(roles, _controls(table, options, roles), attributes)
+    columns = SalesColumns(
+        roles,
+        conditions=[
+            _condition(sample, text) for text in options.where if not is_part or _has_column(sample, text)
+        ],
+    )
+    if tuple(map(fold, options.controls)) != (NO_CONTROLS,):
+        wanted = [name for name in options.controls if not is_part or position_of(table, name) is not None]
+        columns.controls = _named_controls(sample, wanted, roles)
+    for choices in (("category",), ("store",), ("product",), _TIME, ("units",), _MONEY, ("cost",), ("name",)):
+        if not (roles.keys() | named.keys()) & set(choices):
+            _guess(sample, choices, columns)
+    evidence = Evidence(sample, roles, {*columns.positions, *_parts(sample, roles)}, named, columns.notes)
+    evidence.settle_time()
+    is_half = is_part and roles.keys() & {"units", *_MONEY}
+    for needed in [("product",), _TIME[::-1]] + [("units",), _MONEY] * (not is_half):
+        if not roles.keys() & set(needed):
+            raise absent(sample, needed, roles.values())
+    evidence.settle_amounts()
+    _add_groups_and_attributes(sample, options, columns, is_part)
+    _add_usual_controls(sample, columns, wanted=not options.controls)
+    return columns
 
 
-def _guess(table: RawTable, choices: tuple[str, ...], taken: set[int]) -> dict[str, int]:
+def absent(sample: Sample, choices: tuple[str, ...], taken: Collection[int], name: str = "") -> InputError:
+    """It lists every spare column that holds the right kind of value."""
+    role, header = choices[0], sample.table.header
+    spare = [at for at in sample.positions if header[at] and at not in taken]
+    fitting = [
+        at for at in spare if sample.is_numeric(at) or role in ("product", "store", "category", "name")
+    ]
+    if role in _TIME:
+        fitting = [at for at in spare if sample.holds_times(at)] or fitting
+    names = [header[at] for at in fitting or spare]
+    wanted = quote(name) if name else " or ".join(map(quote, choices))
+    join = " If the prices are in another file, join it with --price-table FILE." * (choices == _MONEY)
+    return InputError(
+        f"{sample.table.name} has no column {wanted}.{suggestion(name or role, names)} "
+        f"Name the right one with --sales-column {role}=NAME.{join}"
+        + f" These might fit: {listing(names, len(names))}."
+        * bool(names)
+    )
+
+
+def _named(sample: Sample, name: str, role: str) -> int:
+    if (position := position_of(sample.table, name)) is None:
+        lacking = [part.strip() for part in name.split(",") if position_of(sample.table, part) is None]
+        raise absent(sample, (role,), (), (lacking or [name])[0])
+    return position
+
+
+def _parts(sample: Sample, roles: dict[str, int]) -> list[int]:
+    header = sample.table.header
+    return [part for at in roles.values() for part in key_parts(header[:at], header[at])]
+
+
+def _guess(sample: Sample, choices: tuple[str, ...], columns: SalesColumns) -> None:
+    table = sample.table
+    taken = {*columns.roles.values(), *columns.controls.values(), *_parts(sample, columns.roles)}
     for role in choices:
         if (position := position_of(table, role)) is not None and position not in taken:
-            return {role: position}
+            columns.roles[role] = position
+            return
     for role in choices:
-        names = _OTHER_NAMES[role].split()
-        found = [at for at, name in enumerate(table.header) if fold(name) in names and at not in taken]
+        found = usual.headed_like(table.header, role, taken)
+        if role == "units" and len(found) > 1:
+            found = [at for at in found if not (sample.numbers(at) == 1).sum() > 0.8 * len(sample)] or found
+        if len(found) > 1 and role in ("cost", "name"):
+            return
         if len(found) > 1:
             raise InputError(
                 f"{table.name} has {len(found)} columns that could be the {role}: "
-                f"{listing([table.header[at] for at in found])}. Choose one with --sales-column {role}=NAME."
+                f"{listing([table.header[at] for at in found], len(found))}. "
+                f"Choose one with --sales-column {role}=NAME."
             )
         if found:
-            return {role: found[0]}
-    return {}
+            columns.roles[role] = found[0]
+            return
 
 
-def _controls(table: RawTable, options: SalesOptions, roles: dict[str, int]) -> dict[str, int]:
-    if not options.controls:
-        usual = [name for name in table.header if fold(name) in _USUAL_CONTROLS]
-        found = {fold(name): required_position(table, name, "--control ") for name in usual}
-        return {name: at for name, at in sorted(found.items()) if at not in roles.values()}
-    if tuple(map(fold, options.controls)) == (NO_CONTROLS,):
-        return {}
-    found = {fold(name): required_position(table, name, "--control ") for name in options.controls}
+def _has_column(sample: Sample, condition: str) -> bool:
+    return position_of(sample.table, condition.partition("=")[0].removesuffix("!")) is not None
+
+
+def _condition(sample: Sample, text: str) -> tuple[int, bool, list[str]]:
+    name, _, values = text.partition("=")
+    position = required_position(sample.table, name.removesuffix("!").strip(), "--where ")
+    return position, not name.endswith("!"), [value.strip() for value in values.split("|")]
+
+
+def _add_groups_and_attributes(
+    sample: Sample, options: SalesOptions, columns: SalesColumns, is_part: bool
+) -> None:
+    table, roles = sample.table, columns.roles
+    if options.by is not None:
+        if fold(options.by) == "store" and "store" in roles:
+            roles["by"] = roles["store"]
+        elif position_of(table, options.by) is not None or not (options.store_table is not None or is_part):
+            roles["by"] = required_position(table, options.by, "--by ")
+        if clash := [
+            role for role, at in roles.items() if at == roles.get("by") and role not in ("by", "store")
+        ]:
+            raise InputError(
+                f"--by {quote(options.by)} is the {clash[0]}. Name a column of stores or regions."
+            )
+    columns.attributes = {
+        name: at for name in options.attributes if (at := position_of(table, name)) is not None
+    }
+
+
+def _named_controls(sample: Sample, names: list[str], roles: dict[str, int]) -> dict[str, int]:
+    found = {fold(name): required_position(sample.table, name, "--control ") for name in names}
     if len(found) > MOST_CONTROLS:
         raise InputError(
             f"--control names {len(found)} columns, and the limit is {MOST_CONTROLS}. Name fewer."
         )
-    for role, at in roles.items():
-        if at in found.values():
+    header = sample.table.header
+    for at in found.values():
+        played = [role for role, other in roles.items() if other == at] or [
+            role
+            for role in ("product", "units", *_TIME, *_MONEY)
+            if fold(header[at]) == role and role not in roles
+        ]
+        if played:
             raise InputError(
-                f"--control {quote(table.header[at])} is the {role} already. Leave that flag out."
+                f"--control {quote(header[at])} is the {played[0]} already. Leave that flag out."
             )
     return dict(sorted(found.items()))
 
 
-def _absent(table: RawTable, wanted: str, name: str, flag: str) -> InputError:
-    names = [column for column in table.header if column]
-    return InputError(
-        f"{table.name} has no column {wanted}.{suggestion(name, names)} Name the right one with {flag}NAME. "
-        f"Its columns are {listing(names, 12)}."
-    )
+def _add_usual_controls(sample: Sample, columns: SalesColumns, *, wanted: bool) -> None:
+    header, unused = sample.table.header, []
+    for at in (
+        at
+        for at in sample.positions
+        if usual.speaks_of_promotion(header[at]) or usual.is_plain_control(header[at])
+    ):
+        if at in columns.roles.values() or at in columns.controls.values():
+            continue
+        numbers = sample.numbers(at).drop_nulls()
+        is_flag = numbers.is_between(0, 100).all() and (not len(numbers) or (numbers == 0).any())
+        is_like = (
+            is_flag and not usual.speaks_of_a_measure(header[at]) and at not in columns.attributes.values()
+        )
+        if (
+            wanted
+            and (usual.is_plain_control(header[at]) or is_like)
+            and len(columns.controls) < MOST_CONTROLS
+        ):
+            columns.controls[fold(header[at])] = required_position(sample.table, header[at], "--control ")
+        else:
+            unused.append(header[at])
+    columns.controls = dict(sorted(columns.controls.items()))
+    if unused:
+        columns.notes.append(
+            f"These columns look like promotions, and are not used: {listing(unused, len(unused))}. "
+            "To hold one constant, name it and any others with --control NAME."
+        )

@@ -23,12 +23,12 @@ from ewdp_ray.tables.elasticities.layouts.orientation import (
     check_labelled_orientation,
     looks_transposed,
 )
-from ewdp_ray.tables.elasticities.layouts.pair_rows import DEFAULT_CATEGORY
 from ewdp_ray.tables.elasticities.layouts.roles import ColumnRoles
 from ewdp_ray.tables.elasticities.layouts.stores import BY
 from ewdp_ray.tables.elasticities.regression.affixes import price_mark, without_price_mark
 from ewdp_ray.tables.elasticities.regression.ignoring import Patterns
 from ewdp_ray.tables.elasticities.regression.standard_errors import loosely
+from ewdp_ray.tables.formats.dictionary import DEFAULT_CATEGORY
 from ewdp_ray.tables.formats.raw_table import BATCH_ROWS, RawTable, cell
 
 MATRIX = "matrix"

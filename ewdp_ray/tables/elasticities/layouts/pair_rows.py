@@ -13,9 +13,8 @@ from ewdp_ray.common.wording import quote
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables import limits
 from ewdp_ray.tables.elasticities.equal_runs import run_starts
-from ewdp_ray.tables.formats.dictionary import Dictionary
+from ewdp_ray.tables.formats.dictionary import DEFAULT_CATEGORY, Dictionary
 
-DEFAULT_CATEGORY = "all"
 _BLOCK_ROWS = 250_000
 _FEW_RUNS = 100
 _NOTES_OF_A_KIND = 5

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from ewdp_ray.common.wording import PADDING, quote
+from ewdp_ray.demand.panel.rows import LONE_AT
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables.formats.raw_table import RawTable
 
 BY = "by"
 AT = " @ "
+_STORE = pl.col(BY).str.replace_all(LONE_AT, "${1}@${2}${3}")
 
 
 def _trimmed(name: str) -> pl.Expr:
@@ -28,7 +30,7 @@ def with_stores(batch: pl.DataFrame, table: RawTable, heading: str) -> pl.DataFr
             f"{table.name}, row {lacking['row'][0]:,}: {quote(heading)}, the column of --by, is blank. "
             "Fill it in, or delete the row if it is a total."
         )
-    return batch.with_columns(pl.col(name) + AT + pl.col(BY) for name in ids).drop(BY)
+    return batch.with_columns(pl.col(name) + AT + _STORE for name in ids).drop(BY)
 
 
 class StoresOfProducts:
@@ -48,4 +50,4 @@ class StoresOfProducts:
         stores = pl.concat(self._seen).unique().sort(BY)
         rows = described.with_columns(_trimmed("product"))
         rows = rows.join(stores, on="product", how="left", maintain_order="left_right")
-        return rows.with_columns(product=pl.coalesce(pl.col("product") + AT + pl.col(BY), "product")).drop(BY)
+        return rows.with_columns(product=pl.coalesce(pl.col("product") + AT + _STORE, "product")).drop(BY)

@@ -1,0 +1,121 @@
+"""Rows of the same store, product and date, where a file mostly has one: what they are, and what to keep."""
+
+from collections.abc import Callable, Sequence
+
+import polars as pl
+
+from ewdp_ray.common.wording import quote
+from ewdp_ray.errors import InputError
+from ewdp_ray.tables.sales.tally import Tally
+
+KEY = ["product", "store", "time"]
+_LOOKED_AT = 5_000
+_LINES = pl.col("lines")
+
+
+class Repeats:
+    """`spare_cells` reads some rows' unused columns again. `labels` are the cells of the time column."""
+
+    def __init__(
+        self,
+        tally: Tally,
+        spare_cells: Callable[[pl.Series], pl.DataFrame],
+        labels: Sequence[str],
+        roles: dict[str, str],
+    ) -> None:
+        self.notes: list[str] = []
+        self._tally, self._spare_cells, self._labels, self._roles = tally, spare_cells, labels, roles
+        self._has_looked = False
+
+    def settle(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """`rows` are sorted by `KEY`, and then by row. Till lines come back as they are."""
+        starts = pl.any_horizontal(pl.col(KEY).ne_missing(pl.col(KEY).shift()))
+        if (keys := rows.select(starts.sum()).item()) == len(rows):
+            return rows
+        sold = rows.with_columns(key=starts.cum_sum()).filter(pl.col("units") > 0)
+        repeated = sold.with_columns(lines=pl.len().over("key")).filter(_LINES > 1)
+        if repeated.is_empty():
+            return rows
+        files = pl.Series(self._tally.first_rows).search_sorted(repeated["row"], "right")
+        repeated = repeated.with_columns(file=files, is_last=pl.col("key").is_last_distinct())
+        groups = repeated.group_by("key").agg(
+            _LINES.first(),
+            same=pl.struct("units", "price").n_unique() == 1,
+            files=pl.n_unique("file"),
+            single=pl.max("units") == 1,
+        )
+        identical, across, single, regular = groups.select(
+            pl.mean("same"),
+            (pl.col("files") == _LINES).mean(),
+            pl.mean("single"),
+            (_LINES.mode().min() == _LINES).mean(),
+        ).row(0)
+        earlier = repeated.filter(~pl.col("is_last"))
+        if (identical > 0.9 and single < 0.5) or (across > 0.9 and identical > 0.5 and single < 0.9):
+            is_same = pl.col("key").is_in(groups.filter("same")["key"].implode())
+            rows = self._without(rows, earlier.filter(is_same), "duplicates")
+            return self._without(rows, earlier.filter(~is_same), "restated") if across > 0.9 else rows
+        if regular > 0.6 and len(groups) > 0.3 * keys >= 6:
+            self._explain(repeated, len(groups) / keys, regular)
+        elif len(groups) < 0.1 * keys and sold.select(pl.median("units")).item() > 2:
+            return self._settle_few(rows, repeated)
+        return rows
+
+    def _without(self, rows: pl.DataFrame, unwanted: pl.DataFrame, rule: str, *names: str) -> pl.DataFrame:
+        self._tally.add(rule, unwanted["row"], *names)
+        return rows.filter(
+            ~pl.struct("row", "time").is_in(unwanted.select(pl.struct("row", "time")).to_series().implode())
+        )
+
+    def _settle_few(self, rows: pl.DataFrame, repeated: pl.DataFrame) -> pl.DataFrame:
+        labels = [self._labels[at] for at in repeated["time"].unique().sort()]
+        if "year" in self._roles and all(
+            label.rpartition("W")[2].lstrip("0") in ("1", "52", "53") for label in labels
+        ):
+            names = [f"{label.partition('-')[0]}-W{int(label.rpartition('W')[2]):02}" for label in labels]
+            return self._without(rows, repeated, "year_ends", *names)
+        self._tally.add("repeats", repeated.filter(~pl.col("is_last"))["row"])
+        return rows
+
+    def _explain(self, repeated: pl.DataFrame, share: float, regular: float) -> None:
+        """The same number of rows for most keys is no till. Some other key was not recognised."""
+        if self._has_looked:
+            return
+        self._has_looked = True
+        rows = repeated.filter(pl.col("key").rank("dense") <= _LOOKED_AT).select("row", "key", "price")
+        cells = self._spare_cells(rows["row"].unique())
+        cells = rows.select("row").join(cells.unique("row"), "row", "left", maintain_order="left").drop("row")
+        keys, first = rows["key"].n_unique(), " and ".join(map(self._tally.place, rows["row"].head(2)))
+        apart = [
+            column.name
+            for column in cells
+            if column.n_unique() <= max(keys / 5, 2)
+            and pl.DataFrame({"a": rows["key"], "b": column}).n_unique() > 0.98 * len(rows)
+        ]
+        found = f"{share:.0%} of the sales' stores, products and dates have several rows, such as {first}"
+        differ = (
+            rows.group_by("key")
+            .agg((pl.max("price") / pl.min("price")).alias("gap"))
+            .select(pl.median("gap"))
+            .item()
+        )
+        if apart:
+            name = min(apart, key=lambda each: cells[each].n_unique())
+            joined = {
+                role: ",".join(filter(None, [name, self._roles.get(role)])) for role in ("product", "store")
+            }
+            fix = " or ".join(f"--sales-column {quote(f'{role}={names}')}" for role, names in joined.items())
+            message = f"{found}, which {quote(name)} tells apart. If it is part of an id, give {fix}."
+            if (differ or 0) > 1.1:
+                raise InputError(f"{message} Their prices differ too much for them to be added up.")
+            self.notes.append(f"{message} They are added up.")
+        elif regular > 0.9 and all(label.isdecimal() and int(label) <= 53 for label in self._labels):
+            raise InputError(
+                f"{found}. Week numbers repeat each year, and years must not be added up. "
+                "Name their column with --sales-column year=NAME, or give dates."
+            )
+        elif regular > 0.9:
+            self.notes.append(
+                f"{found}, and no column tells the repeats apart. They are added up. If they are different "
+                "stores or products, add a column that says which."
+            )

@@ -1,0 +1,156 @@
+"""Takes in the rows of every file of the sales."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ewdp_ray.common.threads import in_threads
+from ewdp_ray.common.wording import fold, listing
+from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import SalesOptions
+from ewdp_ray.tables import limits
+from ewdp_ray.tables.formats.column_names import with_joined_columns
+from ewdp_ray.tables.formats.dictionary import Dictionary
+from ewdp_ray.tables.formats.raw_table import RawTable, cell
+from ewdp_ray.tables.sales.cells import KEYS, CellReader
+from ewdp_ray.tables.sales.sales_columns import SalesColumns, absent, find_sales_columns
+from ewdp_ray.tables.sales.sample import Sample
+from ewdp_ray.tables.sales.tally import Tally
+from ewdp_ray.tables.sales.wide_sales import with_weeks_as_rows
+
+MOST_DATES = 100_000
+_MOST_SEARCHED = 60
+
+
+class SalesIntake:
+    """`pieces` are rows with units, and `quotes` those of files that have only prices. Keys are codes."""
+
+    def __init__(self, name: str, options: SalesOptions) -> None:
+        self.name, self.options = name, options
+        self.dictionaries = {key: Dictionary() for key in KEYS}
+        self.pieces: list[pl.DataFrame] = []
+        self.quotes: list[pl.DataFrame] = []
+        self.described: list[pl.DataFrame] = []
+        self.first_rows: dict[int, int] = {}
+        self.tally = Tally()
+        self.facts: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.attributes: list[str] = []
+        self._files: list[tuple[int, RawTable, SalesColumns]] = []
+        self._unpriced: InputError | None = None
+
+    def add(self, table: RawTable, *, is_part: bool) -> None:
+        options = self.options
+        table = with_joined_columns(
+            with_weeks_as_rows(table, options), [*options.sales_columns.values(), options.by]
+        )
+        sample = Sample(table)
+        columns = find_sales_columns(sample, options, is_part=is_part)
+        cells, offset = CellReader(sample, columns, self.dictionaries), self.tally.first_rows[-1]
+        last, has_units = offset, "units" in columns.roles
+        for rows, described, applied in in_threads(cells.read, cells.frames(self.tally)):
+            rows = _narrowed(rows.with_columns(pl.col("row") + offset))
+            (self.pieces if has_units else self.quotes).append(rows)
+            self.described += [described] * has_units
+            self.tally.counts["rows"] += len(rows) * has_units
+            for rule, numbers in applied:
+                self.tally.add(
+                    rule,
+                    numbers + offset,
+                    *[table.header[columns.roles.get("valid", 0)]] * (rule == "not_valid"),
+                )
+            last = max(last, int(rows["row"].to_numpy().max()))
+            limits.enforce(last, limits.ROWS, "rows", self.name, "Split it by category.")
+            for code, row in rows.group_by("time").agg(pl.min("row")).iter_rows():
+                self.first_rows.setdefault(code, row)
+            fix = "Check that it holds weeks or dates."
+            limits.enforce(len(self.first_rows), MOST_DATES, "different dates", self.name, fix)
+        # Empty rows may follow the last that was kept.
+        self.tally.end_file(table.name, max(last, self.tally.last_row))
+        self.notes += [
+            note for note in (*columns.notes, *(text for _, text in table.notes)) if note not in self.notes
+        ]
+        if not columns.roles.keys() & {"price", "revenue"}:
+            self._unpriced = absent(sample, ("price", "revenue"), columns.positions)
+        if has_units:
+            self._describe(table, columns)
+            self._files.append((offset, table, columns))
+        elif "revenue" in columns.roles or not self.quotes:
+            raise absent(sample, ("units",), columns.positions)
+        else:
+            self.facts = self.facts | {"prices": table.name}
+
+    def check_complete(self) -> None:
+        if self.quotes and not self._files:
+            raise InputError(
+                f"{self.name} has prices and no units. Name them with --sales-column units=NAME."
+            )
+        if not self.pieces:
+            why = "no row meets --where" if self.tally.counts["not_chosen"] else "it has a header and no rows"
+            raise InputError(f"{self.name} is empty: {why}.")
+        if self._unpriced and not self.quotes:
+            raise self._unpriced
+
+    def spare_cells(self, rows: pl.Series) -> pl.DataFrame:
+        """These rows again, with `row` and the columns that are not in use, under their headings."""
+        parts = []
+        for offset, table, columns in self._files:
+            spare = {
+                name: at
+                for at, name in enumerate(table.header)
+                if at not in columns.positions and name not in ("", "row")
+            }
+            spare = dict(list(spare.items())[:_MOST_SEARCHED])
+            for batch in table.read(sorted(spare.values())) if spare else ():
+                found = batch.with_columns(pl.col("row") + offset).filter(pl.col("row").is_in(rows.implode()))
+                plain = [(name, found[cell(at)]) for name, at in spare.items()]
+                parts.append(
+                    pl.DataFrame(
+                        [
+                            found["row"],
+                            *(
+                                cells.cast(pl.String).alias(name)
+                                for name, cells in plain
+                                if not cells.dtype.is_nested()
+                            ),
+                        ]
+                    )
+                )
+        return pl.concat(parts, how="diagonal") if parts else rows.to_frame("row")
+
+    def _describe(self, table: RawTable, columns: SalesColumns) -> None:
+        def shape(each: SalesColumns) -> list[str]:
+            keys = {"date": "week"}
+            kept = sorted(
+                keys.get(role, role) for role in each.roles if role in (*KEYS, "week", "date", "year")
+            )
+            return [*kept, *each.controls, *each.attributes]
+
+        if self._files and shape(columns) != (before := shape(self._files[0][2])):
+            raise InputError(
+                f"{table.name} gives {listing(shape(columns), 12)}, and the file before it "
+                f"{listing(before, 12)}. Give every file the same columns."
+            )
+        self.attributes = list(columns.attributes)
+        time = table.header[columns.roles.get("date", columns.roles.get("week", 0))]
+        facts = {
+            "columns": {role: table.header[at] for role, at in columns.roles.items()},
+            "controls": [table.header[at] for at in columns.controls.values()],
+            "time_role": "date" if "date" in columns.roles else "month" if "month" in fold(time) else "week",
+            "unused_columns": [
+                name for at, name in enumerate(table.header) if name and at not in columns.positions
+            ],
+            **table.facts,
+        }
+        self.facts = facts | self.facts | {"files": self.facts.get("files", 0) + 1}
+
+
+def _narrowed(rows: pl.DataFrame) -> pl.DataFrame:
+    """Codes and flags in the narrowest type, since every row is kept until the last is read."""
+    narrow = []
+    for column in rows.drop("row", "units", "price", "cost", strict=False):
+        values = column.to_numpy()
+        if column.name in KEYS or np.array_equal(values, values != 0):
+            narrow.append(pl.Series(column.name, values.astype(np.min_scalar_type(int(values.max())))))
+    return rows.with_columns(narrow)
