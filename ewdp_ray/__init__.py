@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ewdp_ray.api import compare, estimate, picture, predict, run
+    from ewdp_ray.api import compare, estimate, picture, predict, run, what_if
     from ewdp_ray.errors import InputError
     from ewdp_ray.model.likelihood import log_likelihood
     from ewdp_ray.model.prior import Prior
@@ -27,6 +27,7 @@ __all__ = [
     "picture",
     "predict",
     "run",
+    "what_if",
 ]
 
 # Every Ray worker and every `ewdp --help` imports this file, so each name is imported on first use.
@@ -44,6 +45,7 @@ _HOMES = {
     "picture": "api",
     "predict": "api",
     "run": "api",
+    "what_if": "api",
 }
 
 

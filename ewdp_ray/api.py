@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ewdp_ray.errors import InputError
@@ -60,6 +61,30 @@ def estimate(sales: Any, *, all_products: bool = False, **options: Any) -> "pl.D
             for line in left_out_lines(results.tables["tested"]):
                 progress.warning(f"No estimate for {line}")
     return estimate_table(results, all_products=all_products)
+
+
+def what_if(
+    run: "Run | Location",
+    plan: Any,
+    *,
+    by: str | None = None,
+    skip_unknown: bool = False,
+    totals: bool = False,
+) -> "pl.DataFrame":
+    """Do what `ewdp what-if` does, and return a row for each scenario, week and product that is affected.
+
+    `plan` is a path, a URI, or a polars or pandas frame. With `totals`, the rows are for each scenario, week
+    and category instead. Skipped rows, and an answer that is only in percentages, give a UserWarning.
+    """
+    from ewdp_ray.planning import what_if as planning
+    from ewdp_ray.tables.plans.plan_reader import read_plan
+
+    answer = planning.what_if(_opened(run), partial(read_plan, plan), by=by, skip_unknown=skip_unknown)
+    if totals and answer.totals is None:
+        raise InputError("Percentages cannot be added up. For totals, make a run with sales.")
+    for note in answer.notes:
+        warnings.warn(note, stacklevel=2)
+    return answer.totals if totals and answer.totals is not None else answer.products
 
 
 def predict(

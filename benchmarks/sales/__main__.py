@@ -1,18 +1,20 @@
-"""Estimating and naming, on a file of one category's sales in many stores, and on simulated sales."""
+"""The demand model and all that rests on it, on a folder of real panels, or else on simulated sales."""
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import print_table
-from benchmarks.sales import accuracy, naming, speed
+from benchmarks.sales import coverage, naming, predicting, repeating
 from benchmarks.sales.series import Series
-from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
+from ewdp_ray.demand.simulated_market import SimulatedMarket
 
+Panels = dict[str, Series]
 Row = tuple[str, str, str]
 _TRUTHS = {True: "the same competitors in every store", False: "each store with its own"}
 
@@ -34,56 +36,95 @@ def _shown(values: np.ndarray, form: str = ".1%") -> str:
     return f"{values.mean():{form}} ± {values.std(ddof=1) / np.sqrt(len(values)):{form}}"
 
 
-def _naming(series: Series, repeat: _Repeats) -> Iterator[Row]:
+def _repeats(panels: Panels, repeat: _Repeats) -> Iterator[Row]:
+    found = {name: repeating.repeats(series) for name, series in panels.items()}
+    for name, (together, agree, width) in found.items():
+        series = panels[name]
+        (by_chance,) = repeat(partial(repeating.placebo, series, repeating.summed_strengths(series)), 8)
+        yield f"{name}: strengths repeat", f"{together:.2f}", ""
+        yield f"{name}: own elasticities agree; ranges' width", f"{agree:.0%}; {width:.2f}", "85%"
+        yield f"{name}: placebo", _shown(by_chance), "33% at most"
+    yield "Strengths repeat: mean", f"{np.mean([each[0] for each in found.values()]):.2f}", "0.60"
+
+
+def _coverage(_: Panels, repeat: _Repeats) -> Iterator[Row]:
+    markets = {"drifting": SimulatedMarket(), "steady": SimulatedMarket(wander=0, promotion_weight=0, dip=0)}
+    for (name, market), truth in product(markets.items(), coverage.TRUTHS):
+        found = repeat(partial(coverage.covered, truth, market), 20)
+        yield f"{truth}, {name}: own, cross, those not 0", "; ".join(map(_shown, found)), "92% to 98%"
+
+
+def _predicts(panels: Panels, repeat: _Repeats) -> Iterator[Row]:
+    found = {name: predicting.errors(series) for name, series in panels.items()}
+    for name, (ours, boosted) in found.items():
+        yield (
+            f"{name}: error, ours; boosting",
+            f"{ours:.3f}; {boosted:.3f}: {ours / boosted:.2f}x",
+            "1.08x at most",
+        )
+        yield (
+            f"{name}: absences explain, by our model; by share",
+            "{:.2%}; {:.2%}".format(*predicting.delisting(panels[name])),
+            "More than by share",
+        )
+    yield (
+        "Error over boosting's: mean",
+        f"{np.mean([ours / boosted for ours, boosted in found.values()]):.2f}x",
+        "1.00x at most",
+    )
+    for logit, name in ((False, "Log-linear"), (True, "Logit")):
+        covered = repeat(partial(predicting.net_effect_covered, logit), 40)
+        yield f"{name}: ranges hold the net units; revenue", "; ".join(map(_shown, covered)), "90%"
+
+
+def _naming(panels: Panels, repeat: _Repeats) -> Iterator[Row]:
+    """On the panel in which most products sell every week, as least squares in each store needs that."""
+    name, series = max(panels.items(), key=lambda each: (each[1].units > 0).mean())
+    honest, nonsense = naming.disagreeing(series)
+    yield (
+        f"{name}: models that disagree, honest; nonsense",
+        f"{honest:.1%}; {nonsense:.1%}",
+        "30% at most; 90%",
+    )
     area, named = repeat(partial(naming.deletion, series, naming.ranked_elsewhere(series)), 3)
     yield "Deletion: AUC", _shown(area, ".3f"), "0.90"
-    yield "Deletion: named first", _shown(named), "85%"
+    yield "Deletion: named first", _shown(named), "90%"
     for alike, truth in _TRUTHS.items():
         false, found = repeat(partial(naming.planted_omissions, series, alike=alike), 30)
         yield f"Planted, {truth}: false flags", _shown(false), "10% at most"
-        yield f"Planted, {truth}: omissions found", _shown(found), "40%"
+        yield f"Planted, {truth}: omissions found", _shown(found), "60%"
 
 
-def _null(_: Series, repeat: _Repeats) -> Iterator[Row]:
+def _null(_: Panels, repeat: _Repeats) -> Iterator[Row]:
     for name, market in naming.MARKETS.items():
-        for by_store, times in ((False, 200), (True, 100)):
+        for by_store, times in ((False, 100), (True, 50)):
             false, _found = repeat(partial(naming.simulated, market, by_store=by_store, lacking=0), times)
             label = f"{name}, {'by store' if by_store else 'pooled'}: categories with any flag"
             yield label, _shown(false), "10% at most"
 
 
-def _accuracy(series: Series, repeat: _Repeats) -> Iterator[Row]:
-    for alike, truth in _TRUTHS.items():
-        own, lasso, zeros = repeat(partial(accuracy.eta_errors, series, alike=alike), 2)
-        figures = f"{own.mean():.3f}, {lasso.mean():.3f}, {zeros.mean():.3f}: {_shown(1 - own / lasso)} below"
-        yield f"Error in eta, {truth}: ours, LassoCV, all zeros", figures, "10% below"
-    first, second, alone = accuracy.forecast_errors(series)
-    figures = f"{first:.4f}, {second:.4f}, {alone:.4f}: a gain of {1 - first / alone:.1%}"
-    yield "Forecast error: ours, LassoCV, own price alone", figures, "No worse than LassoCV"
-
-
-def _speed(series: Series, _: _Repeats) -> Iterator[Row]:
-    rates = speed.models_a_second(series)
-    for name, rate in rates.items():
-        ratio = "" if name == "ours" else f": ours is {rates['ours'] / rate:.0f}x"
-        yield f"Models a CPU second, {name}", f"{rate:,.1f}{ratio}", "10x" * ("LassoCV" in name)
-
-
-_PARTS = {"naming": _naming, "null": _null, "accuracy": _accuracy, "speed": _speed}
+_PARTS = {"repeats": _repeats, "coverage": _coverage, "predicts": _predicts, "naming": _naming, "null": _null}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sales", nargs="?", type=Path, help="real sales with a store column; else simulated")
+    parser.add_argument(
+        "panels", nargs="?", type=Path, help="a folder of NAME.parquet and NAME_products.parquet"
+    )
     parser.add_argument("--quick", action="store_true", help="a short trial, whose figures are rough")
     parser.add_argument("--only", choices=_PARTS, action="append")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    series = Series.read(options.sales or next(SimulatedSales(categories=1, products=12, stores=20).sales()))
+    if options.panels:
+        files = sorted(options.panels.glob("*.parquet")) if options.panels.is_dir() else [options.panels]
+        panels = {file.stem: Series.read(file) for file in files if not file.stem.endswith("_products")}
+    else:
+        rng = np.random.default_rng(options.seed)
+        panels = {"simulated": coverage.simulated("a pattern", SimulatedMarket(stores=20), rng)[0]}
     repeat = _Repeats(options.seed, options.quick)
     with threadpool_limits(1):
         for part in options.only or _PARTS:
-            print_table(("Measure", "Figure", "Target"), _PARTS[part](series, repeat))
+            print_table(("Measure", "Figure", "Target"), _PARTS[part](panels, repeat))
 
 
 if __name__ == "__main__":

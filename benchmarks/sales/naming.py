@@ -6,30 +6,35 @@ from dataclasses import replace
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.sales.series import Series, etas, lasso_by_product, panel_of, planted
+from benchmarks.sales.series import Series, etas, lasso_by_product, least_squares, planted
+from ewdp_ray.demand.audit.coefficients import Coefficients, compare_coefficients
 from ewdp_ray.demand.audit.omitted_competitors import check_lists
 from ewdp_ray.demand.panel.rows import Flags
-from ewdp_ray.demand.panel.sales_grid import Panel
-from ewdp_ray.demand.simulated_market import Market, simulate_sales
+from ewdp_ray.demand.simulated_market import SimulatedMarket, simulate_sales
+from ewdp_ray.engine.audit_task import panel_of, with_model_strengths
 from ewdp_ray.model.arrays import Floats
 
 FDR, EPSILON = 0.1, 0.05
-_HARD = Market(stores=10, chain_wide=0.9, twins=0.25, shocks=0.15, drift=0.3)
+_HARD = SimulatedMarket(stores=10, chain_wide=0.9, twins=0.25, shocks=0.15, drift=0.3)
 MARKETS = {
     "Drift, shared shocks, twins and chain-wide prices": _HARD,
     "The same, with many weeks unsold": replace(_HARD, units=2.0),
 }
 
 
-def leads(panel: Panel, listed: Flags) -> Iterator[tuple[int, int, list[int], dict]]:
+def leads(series: Series, listed: Flags) -> Iterator[tuple[int, int, list[int], dict]]:
     """The rows of `unlisted`, each with its group, product, and the competitors that it names."""
+    sold, market = series.fit(by_store=len(listed) > 1)
+    panel = panel_of(sold, market)
     lists = {
         panel.id_of(group, product): [
             panel.id_of(group, other) for other in np.flatnonzero(listed[group, product])
         ]
         for group, product in np.ndindex(listed.shape[:2])
     }
-    for row in check_lists(panel, lists, fdr=FDR, epsilon=EPSILON).unlisted:
+    findings = check_lists(panel, lists, fdr=FDR, epsilon=EPSILON)
+    with_model_strengths(findings, market, EPSILON, of_estimate=False)
+    for row in findings.unlisted:
         product, _, group = row["product"].partition(" @ ")
         named = [int(each.partition(" @ ")[0]) for each in (row["competitor"], *row["twins"])]
         yield int(group or 0), int(product), named, row
@@ -48,7 +53,7 @@ def deletion(series: Series, elsewhere: Floats, rng: np.random.Generator) -> tup
     lacks = rng.random(series.shape) < 0.5
     listed = lasso_by_product(series, np.where(lacks, strongest, weakest), positive=True) != 0
     score, first = np.zeros(series.shape), np.full(series.shape, -1)
-    for store, product, named, row in leads(series.panel(), listed & ~np.eye(series.shape[1], dtype=bool)):
+    for store, product, named, row in leads(series, listed & ~np.eye(series.shape[1], dtype=bool)):
         if row["rank"] == 1:
             score[store, product], first[store, product] = row["z"], named[0]
     return roc_auc_score(lacks.ravel(), score.ravel()), (first == strongest)[lacks].mean()
@@ -57,25 +62,23 @@ def deletion(series: Series, elsewhere: Floats, rng: np.random.Generator) -> tup
 def planted_omissions(series: Series, rng: np.random.Generator, *, alike: bool) -> tuple[float, float]:
     """The shares of flags that are false, and of omissions that are found, when half the lists lack one."""
     series, eta = planted(series, rng, alike=alike)
-    return _flags_against_truth(series.panel(), eta, rng, 0.5)
+    return _flags_against_truth(series, eta, rng, 0.5)
 
 
 def simulated(
-    market: Market, rng: np.random.Generator, *, by_store: bool, lacking: float
+    market: SimulatedMarket, rng: np.random.Generator, *, by_store: bool, lacking: float
 ) -> tuple[float, float]:
     """The same in a simulated category of 25 products. With none `lacking`, any flag is a false one."""
     products = 25
     eta = (rng.random((products, products)) < 2 / products) * rng.uniform(0.1, 0.5, (products, products))
     np.fill_diagonal(eta, -1)
     weekly = simulate_sales(eta * rng.uniform(1.5, 3, (products, 1)), market, rng)
-    panel = panel_of(*weekly, by_store=by_store)
-    if len(panel.products) < products:
-        return simulated(market, rng, by_store=by_store, lacking=lacking)
-    return _flags_against_truth(panel, np.tile(etas(eta), (len(panel.groups), 1, 1)), rng, lacking)
+    groups = market.stores if by_store else 1
+    return _flags_against_truth(Series(*weekly), np.tile(etas(eta), (groups, 1, 1)), rng, lacking)
 
 
 def _flags_against_truth(
-    panel: Panel, eta: Floats, rng: np.random.Generator, lacking: float
+    series: Series, eta: Floats, rng: np.random.Generator, lacking: float
 ) -> tuple[float, float]:
     listed = eta > 0
     for model in np.ndindex(eta.shape[:2]):
@@ -84,7 +87,21 @@ def _flags_against_truth(
     omitted = (eta > 0) & ~listed
     right = [
         omitted[group, product, named].any()
-        for group, product, named, row in leads(panel, listed)
+        for group, product, named, row in leads(series, listed)
         if row["missing"]
     ]
     return (len(right) - sum(right)) / max(len(right), 1), sum(right) / max(omitted.sum(), 1)
+
+
+def disagreeing(series: Series) -> tuple[float, float]:
+    """The share of models that disagree: by least squares in each store, and with those made nonsense."""
+    sold, market = series.fit(by_store=True)
+    honest, count = least_squares(series), series.shape[1]
+    products, groups = np.divmod(market.models, len(market.groups))
+    model, rival = np.divmod(np.arange(len(products) * count), count)
+    values = honest[groups[model], products[model], rival]
+    first, second = (
+        compare_coefficients(sold, market, Coefficients(model, rival, each)).disagrees.mean()
+        for each in (values, values * np.where(rival == products[model], 4, -1))
+    )
+    return first, second

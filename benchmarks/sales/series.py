@@ -1,8 +1,8 @@
-"""Real sales as plain arrays, and the reference methods that ours are compared with."""
+"""Sales as plain arrays, their fit, and the reference methods that ours are compared with."""
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,15 @@ import polars as pl
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
-from ewdp_ray.demand.fit.estimation import estimate_panel
+from ewdp_ray.demand.fit.category_fit import fit_category
+from ewdp_ray.demand.fit.rivals import Attributes
+from ewdp_ray.demand.pair_estimates import candidates_of, own_term
 from ewdp_ray.demand.panel.projection import drift_basis
 from ewdp_ray.demand.panel.rows import SalesRows
-from ewdp_ray.demand.panel.sales_grid import Panel, build_panel
+from ewdp_ray.demand.panel.series import SalesSeries, build_series
+from ewdp_ray.demand.shelf import Market
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.settings.reading import SalesOptions
+from ewdp_ray.settings.modelling import CANDIDATES
 from ewdp_ray.tables.sales.sales_reader import read_sales
 
 _ALL = slice(None)
@@ -23,61 +26,113 @@ _ALL = slice(None)
 
 @dataclass(frozen=True)
 class Series:
-    """Each is (store, week, product), and `controls` has one more axis. A week with no sales is NaN."""
+    """Each is (store, week, product), and `controls` has one more axis. A week with no sale has 0 units."""
 
-    log_units: Floats
-    log_price: Floats
-    controls: Floats
+    units: np.ndarray
+    price: Floats
+    controls: np.ndarray
+    attributes: Attributes = field(default_factory=dict)
 
     @classmethod
-    def read(cls, path: Path | pl.DataFrame) -> "Series":
-        """The first category."""
-        sales = read_sales(path, SalesOptions(by="store"))
-        panel = build_panel(sales.rows(sales.categories[:1]))
-        log_units = np.log(np.where(panel.units > 0, panel.units, np.nan))
-        return cls(*(each[:, 0].astype(float) for each in (log_units, panel.log_price, panel.controls)))
+    def read(cls, path: Path) -> "Series":
+        """One category, with the attributes in NAME_products.parquet, if that is beside it."""
+        sales = read_sales(path)
+        series = build_series(sales.rows(sales.categories[:1]))
+        shape = (len(series.stores), len(series.weeks), len(series.products))
+        units, price, controls = np.zeros(shape), np.ones(shape), np.zeros((*shape, len(series.controls)))
+        at = series.store, _ALL, series.product
+        units[at], price[at] = np.nan_to_num(series.units), np.exp(series.level[:, None] + series.log_price)
+        controls[at] = np.moveaxis(series.controls, 0, -1)
+        attributes = {}
+        if (beside := path.with_name(f"{path.stem}_products.parquet")).exists():
+            table = pl.read_parquet(beside).cast(pl.String).drop("description", strict=False)
+            table = pl.DataFrame({"product": series.products}).join(
+                table, "product", "left", maintain_order="left"
+            )
+            attributes = table.drop("product").to_dict(as_series=False)
+        return cls(units, price, controls, attributes)
 
     @property
     def shape(self) -> tuple[int, int]:
         """Stores and products."""
-        return len(self.log_units), self.log_units.shape[2]
+        return len(self.units), self.units.shape[2]
+
+    @property
+    def log_price(self) -> Floats:
+        return np.log(self.price) - np.log(self.price).mean(1, keepdims=True)
 
     def part(self, stores: slice = _ALL, weeks: slice = _ALL) -> "Series":
-        return Series(*(each[stores, weeks] for each in (self.log_units, self.log_price, self.controls)))
+        return replace(
+            self, **{name: getattr(self, name)[stores, weeks] for name in ("units", "price", "controls")}
+        )
 
-    def panel(self, *, by_store: bool = True) -> Panel:
-        return panel_of(np.exp(self.log_units), np.exp(self.log_price), self.controls, by_store=by_store)
+    def turned(self, rng: np.random.Generator) -> "Series":
+        """Each product is turned round in time by a lag of its own, so that none affects another."""
+        _, weeks, products = self.units.shape
+        lags = rng.permutation(products) * weeks // products + rng.integers(weeks)
+
+        def turn(values: np.ndarray) -> np.ndarray:
+            return np.stack([np.roll(values[:, :, at], lag, axis=1) for at, lag in enumerate(lags)], axis=2)
+
+        return Series(turn(self.units), turn(self.price), turn(self.controls), self.attributes)
+
+    def rows(self, *, by_store: bool = False) -> SalesRows:
+        """As read from a file with no row for an unsold week. Ids are "003", or "003 @ 000" by store.
+
+        A product that sold nothing has one row of no units, so that the products keep their positions.
+        """
+        stores, weeks, products = self.units.shape
+        listed = self.units > 0
+        listed[0, 0] |= ~listed.any((0, 1))
+        sold = store, week, product = np.nonzero(listed)
+        controls = self.controls[sold].reshape(len(week), -1).astype(float)
+        return SalesRows(
+            products=_names(products),
+            groups=_names(stores) if by_store else [""],
+            stores=_names(stores),
+            control_names=_names(controls.shape[1]),
+            weeks=_names(weeks),
+            missing_weeks=0,
+            group_of_store=np.arange(stores) * by_store,
+            product=product,
+            store=store,
+            week=week,
+            units=self.units[sold],
+            price=self.price[sold],
+            controls=controls,
+        )
+
+    def frame(self) -> pl.DataFrame:
+        rows = self.rows()
+        ids = {
+            key: pl.Series(getattr(rows, f"{key}s")).gather(getattr(rows, key))
+            for key in ("store", "product")
+        }
+        promotions = dict(zip(("promo", "feature", "display"), rows.controls.T, strict=False))
+        described = {
+            name: pl.Series(list(values)).gather(rows.product) for name, values in self.attributes.items()
+        }
+        return pl.DataFrame(
+            ids | {"week": rows.week + 1, "units": rows.units, "price": rows.price} | promotions | described
+        )
+
+    def fit(self, *, by_store: bool = False) -> tuple[SalesSeries, Market]:
+        series = build_series(self.rows(by_store=by_store))
+        return series, fit_category(
+            series, self.attributes, np.full(len(series.store), np.nan), CANDIDATES
+        ).market
 
     def regressions(self) -> Iterator[tuple[int, int, Floats, Floats, Floats]]:
         """Store, product, log units, the terms that are always in (own price first), and all prices."""
-        drift = drift_basis(self.log_units.shape[1])
+        drift, log_price = drift_basis(self.units.shape[1]), self.log_price
         for store, product in np.ndindex(self.shape):
-            units, prices = self.log_units[store, :, product], self.log_price[store]
+            units, prices = self.units[store, :, product], log_price[store]
             fixed = np.c_[prices[:, product], np.ones(len(units)), self.controls[store, :, product], drift]
-            kept = ~np.isnan(units)
-            yield store, product, units[kept], fixed[kept], prices[kept]
+            yield store, product, np.log(units[units > 0]), fixed[units > 0], prices[units > 0]
 
 
-def panel_of(units: np.ndarray, price: Floats, controls: np.ndarray, *, by_store: bool) -> Panel:
-    """As it would be read from a file with no row for an unsold week. Ids are "3", or "3 @ 0" by store."""
-    stores, weeks, products = units.shape
-    sold = store, week, product = np.nonzero(units > 0)
-    rows = SalesRows(
-        products=list(map(str, range(products))),
-        groups=list(map(str, range(stores))) if by_store else [""],
-        stores=list(map(str, range(stores))),
-        control_names=["promo"],
-        weeks=list(map(str, range(weeks))),
-        missing_weeks=0,
-        group_of_store=np.arange(stores) * by_store,
-        product=product,
-        store=store,
-        week=week,
-        units=units[sold],
-        price=price[sold],
-        controls=controls[sold].reshape(len(week), -1).astype(float),
-    )
-    return build_panel(rows)
+def _names(count: int) -> list[str]:
+    return [f"{number:04}" for number in range(count)]
 
 
 def least_squares(series: Series) -> Floats:
@@ -111,12 +166,12 @@ def lasso_by_product(series: Series, banned: np.ndarray | None = None, *, positi
     return found
 
 
-def ours(series: Series) -> Floats:
-    """The same array from our estimate. A product that it leaves out has a row of zeros."""
-    found = np.zeros((*series.shape, series.shape[1]))
-    estimate = estimate_panel(series.panel())
-    found[estimate.group[:, None], estimate.product[:, None], estimate.candidates] = estimate.cross
-    found[estimate.group, estimate.product, estimate.product] = estimate.own
+def listed_table(market: Market) -> Floats:
+    """(group, product, price): our estimate as it is listed."""
+    found = np.zeros((len(market.groups), len(market.products), len(market.products)))
+    (product, group), pairs = np.divmod(market.models, len(market.groups)), candidates_of(market, CANDIDATES)
+    found[group[pairs.model], product[pairs.model], product[pairs.rival]] = pairs.cross.value
+    found[group, product, product] = own_term(market, 0).value
     return found
 
 
@@ -127,25 +182,15 @@ def etas(elasticities: Floats) -> Floats:
 
 
 def planted(series: Series, rng: np.random.Generator, *, alike: bool) -> tuple[Series, Floats]:
-    """Real prices and noise with known etas, which are the same in every store if `alike`.
-
-    Fitted cross effects are taken out, and each product is turned round in time by a lag of its own.
-    """
+    """Real prices and noise with known etas, which are the same in every store if `alike`."""
     stores, products = series.shape
     fitted = least_squares(series)
     own = np.diagonal(fitted, axis1=1, axis2=2)
-    cleaned = replace(
-        series, log_units=series.log_units - series.log_price @ (fitted * (1 - np.eye(products))).mT
-    )
-    weeks = series.log_units.shape[1]
-    lags = (rng.permutation(products) * weeks // products + rng.integers(weeks)) % weeks
-    turned = [
-        np.stack([np.roll(each[:, :, product], lag, axis=1) for product, lag in enumerate(lags)], axis=2)
-        for each in (cleaned.log_units, cleaned.log_price, cleaned.controls)
-    ]
+    crossed = series.log_price @ (fitted * (1 - np.eye(products))).mT
+    turned = replace(series, units=series.units / np.exp(crossed)).turned(rng)
     eta = np.zeros((1 if alike else stores, products, products))
     for store, product in np.ndindex(eta.shape[:2]):
         rivals = rng.choice(np.delete(np.arange(products), product), rng.integers(4), replace=False)
         eta[store, product, rivals] = rng.uniform(0.1, 0.5, len(rivals))
     eta = eta * (own < 0)[..., None]
-    return Series(turned[0] + turned[1] @ (eta * -own[..., None]).mT, turned[1], turned[2]), eta
+    return replace(turned, units=turned.units * np.exp(turned.log_price @ (eta * -own[..., None]).mT)), eta

@@ -15,6 +15,7 @@ from ewdp_ray.cli.report import report
 from ewdp_ray.cli.run_command import run
 from ewdp_ray.cli.simulate import simulate
 from ewdp_ray.cli.track import track
+from ewdp_ray.cli.what_if_command import what_if
 from ewdp_ray.errors import InputError
 
 BROKEN_SURROUNDINGS = 1
@@ -50,7 +51,7 @@ app = typer.Typer(
     epilog="Exit status: 0 done; 1 a disk, Ray or another service failed; 2 bad input or usage; "
     "3 some categories failed and the rest were saved.",
 )
-for command in (run, check, estimate, simulate, predict, compare, report, track):
+for command in (run, what_if, check, estimate, simulate, predict, compare, report, track):
     app.command(cls=_Command)(command)
 
 
@@ -66,10 +67,10 @@ def _ewdp(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Cluster products by their cross-price elasticities, and say how exposed each is to competition.
+    """Say what prices and promotions do, and how exposed each product is to competition.
 
-    Start with "ewdp check TABLE" to see how a table is read, then "ewdp run TABLE --out DIR".
-    If you have sales but no table, put "--sales FILE" in its place.
+    Start with "ewdp check --sales FILE" to see how sales are read, then "ewdp run --sales FILE --out DIR",
+    then "ewdp what-if DIR". A table of elasticities may stand beside "--sales FILE", or in its place.
     """
 
 

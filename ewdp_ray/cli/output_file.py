@@ -20,11 +20,12 @@ class Export:
 
     def __init__(self, location: str, *inputs: str | None) -> None:
         parent, name = _split(location)
+        self._inputs = [each for each in inputs if each is not None]
         self._folder, self._name = open_folder(parent), PurePosixPath(name)
         self._kind = self._name.suffix.lower()
         if self._kind not in (".csv", ".parquet", ".xlsx"):
             raise InputError(f"--out {redact(location)} should end in .csv, .parquet or .xlsx.")
-        if any(self._is_input(each) for each in inputs if each is not None):
+        if any(self._is_input(each, name) for each in self._inputs):
             raise InputError(
                 f"--out {redact(location)} is the input, which would be lost. Choose another name."
             )
@@ -34,12 +35,18 @@ class Export:
         ):
             raise InputError(f"--out {redact(location)} is one of a run's own files. Choose another name.")
 
-    def _is_input(self, spare: str) -> bool:
+    def check_beside(self, addition: str) -> None:
+        """A second file is to be written, with `addition` in its name."""
+        name = f"{self._name.stem}{addition}{self._name.suffix}"
+        if any(self._is_input(each, name) for each in self._inputs):
+            raise InputError(f"{name} is the input, and would be replaced beside --out. Choose another name.")
+
+    def _is_input(self, spare: str, written: str) -> bool:
         """It may be named outright, or be one of the files of a folder or glob."""
         parent, name = _split(spare)
-        if (open_folder(parent).location, name) == (self._folder.location, self._name.name):
+        if (open_folder(parent).location, name) == (self._folder.location, written):
             return True
-        return self._folder.is_among(self._name.name, locations_of(spare))
+        return self._folder.is_among(written, locations_of(spare))
 
     def write(self, table: pl.DataFrame, addition: str = "") -> str:
         """Write the table, with `addition` before the name's ending, and say where it went."""

@@ -37,7 +37,9 @@ OF_FIT = {
     "prior_tail": _PRIOR,
     "scale": _PRIOR,
     "uncertain_partition": Caution("overlapping", "The groups overlap, so their boundaries are rough."),
-    "sales_noise": Caution("mostly noise", "Most competitors estimated from the sales could be chance."),
+    "sales_noise": Caution(
+        "rough elasticities", "The sales say too little for the elasticities to be sound."
+    ),
     "sales_untested": Caution("many untested", "The sales say too little about many of the products."),
 }
 CAUTIONS = OF_INPUT | OF_FIT

@@ -14,6 +14,10 @@ OC_ASSUMES = (
     "OC assumes that every unlisted competitor is weaker than the weakest listed one. That holds for a "
     "precise table cut by size. In a noisy regression it does not, and OC cannot tell which models miss one."
 )
+ASSOCIATIONS = (
+    "These figures are associations in past sales, not the results of an experiment. "
+    "Try a large change in a few stores first."
+)
 
 
 def tidy(text: str) -> str:
@@ -66,3 +70,13 @@ def suggestion(name: str, names: Iterable[str]) -> str:
 def figure(value: float) -> str:
     """Two significant figures, with an exponent only for the extremes."""
     return f"{float(f'{value:.2g}'):,.0f}" if 100 <= value < 1e6 else f"{value:.2g}"
+
+
+def amount(value: float, sign: str = "") -> str:
+    """Units or money: whole from 10 up, and with one decimal below. A `sign` of "+" is always shown."""
+    return f"{value:{sign}z,.{0 if abs(value) >= 9.95 else 1}f}"
+
+
+def labelled(product: str, name: str | None) -> str:
+    """A product's name, with its id beside it."""
+    return f"{name} ({product})" if name else product

@@ -1,10 +1,12 @@
 """What became of a product: its status, and why it was not estimated or not tested."""
 
 MISSING, NOTHING_FOUND, NOT_TESTED = "missing", "nothing found", "not tested"
+NOTHING_TO_TEST = "nothing to test"
 
 LEAST_WEEKS = 20
 
 MEANINGS = {
+    "never_sold": "it has no sale in a whole week",
     "few_weeks": f"it sold in fewer than {LEAST_WEEKS} weeks",
     "too_sparse": "it went unsold, and so unpriced, in most weeks",
     "fixed_price": "its price hardly changes, or only together with the controls",

@@ -53,7 +53,11 @@ class Analysis:
         folder, shares = self._writer.folder, self._competitors.missing_shares
         catalogue = self._catalogue
         self._writer.begin(
-            catalogue.names, self._planned, input_digest=catalogue.digest, understood=catalogue.understood
+            catalogue.names,
+            self._planned,
+            input_digest=catalogue.digest,
+            understood=catalogue.understood,
+            demand=self._inputs.audit.models if self._inputs.audit else {},
         )
         self._writer.save_tables(self._inputs.audit.tables if self._inputs.audit else {})
         tell(Begun(folder, self._roster, self._inputs.warnings, shares.add_to))
@@ -88,6 +92,8 @@ class Analysis:
         tables["failures"] = pl.DataFrame(failed, schema_of("failures"), orient="row")
         if "product_attributes" in self._tables:
             tables["product_attributes"] = self._catalogue.attributes()
+        if "own_elasticities" in self._tables:
+            tables["own_elasticities"] = self._catalogue.own_elasticities()
         names = [name for name in self._tables if name not in _ADDED + FROM_SALES]
         run = self._writer.finish(names, roster, tables, entries, self._competitors.add_to)
         add_table(run, "cluster_numbers", highest_numbers(run, self.previous))

@@ -7,23 +7,25 @@ import polars as pl
 from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.config.run_config import Config
 from ewdp_ray.demand.reasons import NOT_TESTED
-from ewdp_ray.engine.audit_task import AUDIT_TABLES, AuditTask, audit_category
-from ewdp_ray.engine.demand_task import rows_as_table
+from ewdp_ray.engine.audit_task import AUDIT_TABLES, REVIEW_TABLES, AuditTask, audit_category
+from ewdp_ray.engine.demand_tables import rows_as_table
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.pipeline.category_work import joined, stored_or_worked_out
 from ewdp_ray.pipeline.demand_stage import Demand
 from ewdp_ray.pipeline.sales_warnings import sales_warnings
 from ewdp_ray.pipeline.sources import MatchedSales
+from ewdp_ray.settings.modelling import CANDIDATES
 from ewdp_ray.store.demand_files import DemandFiles
 from ewdp_ray.store.frames import Tables
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """`tables` are all that the run stores of its sales."""
+    """`tables` are all that the run stores of its sales. `models` finds each category's demand model."""
 
     tables: Tables
     warnings: pl.DataFrame
+    models: dict[str, str]
 
 
 def audit_table(
@@ -38,7 +40,16 @@ def audit_table(
     def task_of(name: str) -> AuditTask:
         fitted = files.needed(name, demand.keys[name])
         models = categories[name].models
-        return AuditTask(name, keys[name], sold.rows(name), models, fitted, config.fdr, config.epsilon)
+        return AuditTask(
+            name,
+            keys[name],
+            sold.rows(name),
+            models,
+            fitted,
+            config.fdr,
+            config.epsilon,
+            config.candidates or CANDIDATES,
+        )
 
     parts = [each.frames() for each in stored_or_worked_out(audit_category, task_of, keys, engine, files)]
     for name in categories.keys() - keys.keys():
@@ -47,7 +58,7 @@ def audit_table(
             for product, reason in categories[name].models.roster.items()
         ]
         parts.append({"tested": rows_as_table("tested", name, rows, categories[name].models)})
-    tables = joined(AUDIT_TABLES, parts)
-    if sold.matching.estimates:
-        tables = {"elasticities": demand.tables["elasticities"]} | tables
-    return Audit(tables, sales_warnings(sold.sales.notes, sold.matching.notes, tables))
+    tables = demand.tables | joined(AUDIT_TABLES + REVIEW_TABLES * (not sold.matching.estimates), parts)
+    if not sold.matching.estimates:
+        del tables["elasticities"]
+    return Audit(tables, sales_warnings(sold.sales.notes, sold.matching.notes, tables), demand.keys)

@@ -16,6 +16,7 @@ from ewdp_ray.engine.progress import Progress
 from ewdp_ray.pipeline.previous import Previous, open_previous
 from ewdp_ray.pipeline.sources import Sources
 from ewdp_ray.schema import TABLES
+from ewdp_ray.schema.of_sales import SALES_TABLES
 from ewdp_ray.settings.declaration import about, own
 from ewdp_ray.settings.modelling import DemandOptions
 from ewdp_ray.settings.reading import ReadOptions
@@ -27,7 +28,7 @@ from ewdp_ray.store.run import folder_of
 from ewdp_ray.store.writer import RunWriter, claim
 from ewdp_ray.tables.formats.files import locations_of
 
-FROM_SALES = ("unlisted", "tested", "evidence", "sales", "elasticities")
+FROM_SALES = tuple(SALES_TABLES)
 _LIBRARIES = ("numpy", "numba", "scipy", "polars", "arviz-stats", "ray", "mlflow")
 
 
@@ -105,6 +106,8 @@ def _tables(config: Config, variant: Variant, sources: Sources, previous: Previo
         **dict.fromkeys(FROM_SALES, has_sales),
         **dict.fromkeys(("changes", "product_changes"), previous),
         "elasticities": sources.origin is Origin.sales,
+        **dict.fromkeys(("coefficients", "mended"), sources.origin is Origin.both),
+        "own_elasticities": not has_sales,
         "backtest": config.backtest,
         "sensitivity": variant.name,
         "listed": table is None or table.names_competitors,

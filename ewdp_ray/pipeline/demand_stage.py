@@ -1,7 +1,6 @@
 """The demand stage: a fitted model for each category's sales."""
 
 from dataclasses import dataclass
-from typing import NoReturn
 
 import polars as pl
 
@@ -10,15 +9,19 @@ from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.common.wording import counted, listing
 from ewdp_ray.config.run_config import Config
 from ewdp_ray.demand import REVISION
-from ewdp_ray.demand.reasons import LEAST_WEEKS, MEANINGS
-from ewdp_ray.engine.demand_task import DEMAND_TABLES, DemandTask, fit_category
+from ewdp_ray.demand.panel.rows import WEEK
+from ewdp_ray.demand.reasons import LEAST_WEEKS
+from ewdp_ray.engine.demand_task import ESTIMATE_TABLES, PLANNING_TABLES, DemandTask, fit_demand_task
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.errors import InputError
 from ewdp_ray.pipeline.category_work import joined, stored_or_worked_out
 from ewdp_ray.pipeline.sources import MatchedSales
+from ewdp_ray.settings.modelling import CANDIDATES
 from ewdp_ray.store.demand_files import DemandFiles
 from ewdp_ray.store.frames import Tables
 from ewdp_ray.tables.sales.compact_sales import Sales
+
+_LEAST_LONG_PERIODS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +32,38 @@ class Demand:
     tables: Tables
 
 
-def fit_demand(sold: MatchedSales, config: Config, engine: Engine, files: DemandFiles) -> Demand:
+def fit_demand(
+    sold: MatchedSales, config: Config, engine: Engine, files: DemandFiles, *, kept: bool = True
+) -> Demand:
+    """Unless the models are to be `kept`, only the tables of the estimate are made."""
     parts = sold.matching.categories
+    candidates = config.candidates or CANDIDATES
     keys = {
-        name: digest_of_parts(name, rows, parts[name].models.roster, config.candidates, __version__, REVISION)
+        name: digest_of_parts(
+            name,
+            rows,
+            sold.described(name),
+            parts[name].models.roster,
+            parts[name].models.spellings,
+            sold.matching.estimates,
+            candidates,
+            __version__,
+            REVISION,
+        )
         for name, rows in sold.digests.items()
     }
 
     def task_of(name: str) -> DemandTask:
-        return DemandTask(name, keys[name], sold.rows(name), parts[name].models, config.candidates)
+        return DemandTask(
+            name, keys[name], sold.rows(name), sold.described(name), parts[name].models, candidates, kept
+        )
 
-    archives = stored_or_worked_out(fit_category, task_of, keys, engine, files)
-    return Demand(keys, joined(DEMAND_TABLES, [archive.frames(DEMAND_TABLES) for archive in archives]))
+    names = ESTIMATE_TABLES + PLANNING_TABLES * kept
+    archives = stored_or_worked_out(fit_demand_task, task_of, keys, engine, files)
+    tables = joined(names, [archive.frames(names) for archive in archives])
+    named = sold.sales.members.drop_nulls("name")
+    ids = [named.select("category", "name", product=each) for each in ("model", "product")]
+    return Demand(keys, tables | joined(["names"], [{"names": pl.concat(ids).unique().sort(pl.all())}]))
 
 
 def controls_in_words(sales: Sales) -> str:
@@ -54,22 +77,9 @@ def controls_in_words(sales: Sales) -> str:
 
 def refuse_short_sales(sales: Sales) -> None:
     """This needs no fit, so it can be said before a folder is made."""
-    if len(sales.periods) < LEAST_WEEKS:
-        _refuse(sales, {"few_weeks": sales.members.height})
-
-
-def refuse_empty_estimate(demand: Demand, sales: Sales) -> None:
-    if demand.tables["elasticities"].is_empty():
-        counts = demand.tables["tested"]["reason"].value_counts().sort("count", "reason", descending=True)
-        _refuse(sales, dict(counts.rows()))
-
-
-def _refuse(sales: Sales, counts: dict[str, int]) -> NoReturn:
-    reasons = "; ".join(f"for {counted(count, 'product')}, {MEANINGS[why]}" for why, count in counts.items())
-    pooling = (
-        " Leave out --by to pool the stores." if sales.members.filter(pl.col("group") != "").height else ""
-    )
-    raise InputError(
-        f"No product of {sales.name} can be estimated: {reasons}. Give more weeks, with prices that "
-        f"change, and see how the file is read with ewdp check --sales.{pooling}"
-    )
+    period = sales.understood["period_length"]
+    if len(sales.periods) < (least := LEAST_WEEKS if period == WEEK else _LEAST_LONG_PERIODS):
+        raise InputError(
+            f"No product of {sales.name} can be estimated: it sold in fewer than {counted(least, period)}. "
+            "Give more weeks, with prices that change, and see how the file is read with ewdp check --sales."
+        )

@@ -21,7 +21,7 @@ def estimate_sales(config: Config, progress: Progress) -> "Demand":
     on_ray = config.engine == "ray"
     with Engine(on_ray=on_ray, address=config.address, workers=config.workers, progress=progress) as engine:
         # Imported only now, while Ray starts in processes of its own.
-        from ewdp_ray.pipeline.demand_stage import controls_in_words, fit_demand, refuse_empty_estimate
+        from ewdp_ray.pipeline.demand_stage import controls_in_words, fit_demand, refuse_short_sales
         from ewdp_ray.pipeline.sales_warnings import sales_warnings
         from ewdp_ray.pipeline.shown_warnings import show_warnings
         from ewdp_ray.pipeline.sources import read_sales_alone
@@ -29,11 +29,11 @@ def estimate_sales(config: Config, progress: Progress) -> "Demand":
 
         progress.stage(Stage.reading)
         sold = read_sales_alone(source, config)
+        refuse_short_sales(sold.sales)
         progress.note(controls_in_words(sold.sales))
         progress.stage(Stage.sales)
-        demand = fit_demand(sold, config, engine, DemandFiles())
+        demand = fit_demand(sold, config, engine, DemandFiles(), kept=False)
     show_warnings(sales_warnings(sold.sales.notes, [], demand.tables), progress, "")
-    refuse_empty_estimate(demand, sold.sales)
     return demand
 
 
@@ -41,8 +41,10 @@ def estimate_table(results: "Demand", *, all_products: bool) -> "pl.DataFrame":
     """With `all_products`, each that has no estimate gets one row, blank but for its `reason`."""
     import polars as pl
 
+    from ewdp_ray.store.frames import with_names
+
     table = results.tables["elasticities"]
-    if not all_products:
-        return table
-    rest = results.tables["tested"].select("category", "product", "reason")
-    return pl.concat([table, rest], how="diagonal").sort("category", "product", maintain_order=True)
+    if all_products:
+        rest = results.tables["tested"].select("category", "product", "reason")
+        table = pl.concat([table, rest], how="diagonal").sort("category", "product", maintain_order=True)
+    return with_names(table, results.tables["names"], last=True)

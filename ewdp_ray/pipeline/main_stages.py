@@ -19,7 +19,6 @@ from ewdp_ray.pipeline.demand_stage import (
     Demand,
     controls_in_words,
     fit_demand,
-    refuse_empty_estimate,
     refuse_short_sales,
 )
 from ewdp_ray.pipeline.mixture_input import MixtureInput
@@ -54,10 +53,7 @@ class Stages:
             return None
         self.progress.note(controls_in_words(sources.sold.sales))
         with self._stage(Stage.sales):
-            demand = fit_demand(sources.sold, self.config, self.engine, demand_files(out))
-        if sources.table is None:
-            refuse_empty_estimate(demand, sources.sold.sales)
-        return demand
+            return fit_demand(sources.sold, self.config, self.engine, demand_files(out))
 
     def audit_table(self, sources: Sources, demand: Demand | None, out: list[Claim]) -> Audit | None:
         if sources.sold is None or demand is None:

@@ -6,6 +6,7 @@ import polars as pl
 
 from ewdp_ray.common.wording import counted
 from ewdp_ray.demand.reasons import MEANINGS, NOT_TESTED
+from ewdp_ray.demand.verdict import BORROWED
 from ewdp_ray.store.frames import schema_of
 
 
@@ -21,17 +22,9 @@ def sales_warnings(
 
 
 def _noise(summary: pl.DataFrame) -> Iterator[tuple[str, str]]:
-    for category, listed, placebo in summary.filter("noise").select("category", "listed", "placebo").rows():
-        found = (
-            f"A product lists {listed:.2f} competitors, and {placebo:.2f} if the prices are shifted in time."
-        )
-        if 2 * placebo < listed or not listed:
-            found = "Competitors' prices do not help to predict weeks that were held out."
-        yield (
-            category,
-            f"The estimate is mostly noise. {found} "
-            "Do not act on its lists or clusters. More weeks, or more sales in each, are needed.",
-        )
+    yield from summary.filter(verdict=BORROWED).select("category", "advice").rows()
+    for category in summary.filter(settled=False)["category"]:
+        yield category, "The demand model's calculation did not settle, so its figures are rough."
 
 
 def _untested(tables: Mapping[str, pl.DataFrame]) -> Iterator[tuple[str, str]]:
@@ -42,8 +35,8 @@ def _untested(tables: Mapping[str, pl.DataFrame]) -> Iterator[tuple[str, str]]:
     counts = untested.group_by("category").agg(pl.len(), pl.col("reason").mode().min())
     summary = tables["sales"].join(counts, "category", maintain_order="left")
     for row in summary.iter_rows(named=True):
-        total = row["len"] + max(row["tested"], row["estimated"] or 0)
-        if 2 * row["len"] >= total:
+        total = row["len"] + row["tested"]
+        if row["estimated"] is None and 2 * row["len"] >= total:
             yield (
                 row["category"],
                 f"The sales say nothing of {row['len']:,} of {counted(total, 'product')}, which is no sign "

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import polars as pl
+
 from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.common.wording import fold, quote, suggestion
 from ewdp_ray.config.run_config import Config
@@ -14,20 +16,38 @@ from ewdp_ray.tables.elasticities.catalogue import Catalogue
 from ewdp_ray.tables.elasticities.table_reader import read_catalogue
 from ewdp_ray.tables.products.product_file import ProductFile, read_product_file
 from ewdp_ray.tables.sales.compact_sales import Sales
-from ewdp_ray.tables.sales.matching import Matching, match, without_table
+from ewdp_ray.tables.sales.matching import Described, Matching, match, without_table
 from ewdp_ray.tables.sales.sales_reader import read_sales
 
 
 @dataclass(frozen=True, eq=False)
 class MatchedSales:
-    """The sales, divided into the categories that results go under."""
+    """The sales, divided into the categories that results go under.
+
+    `attributes` are those of the sales and, beside a table, that table's too.
+    """
 
     sales: Sales
     matching: Matching
+    attributes: dict[str, pl.DataFrame]
 
     def rows(self, category: str) -> SalesRows:
         part = self.matching.categories[category]
         return self.sales.rows(part.categories, part.products)
+
+    def described(self, category: str) -> Described:
+        """A product whose attribute differs between groups takes its first value."""
+        part = self.matching.categories[category]
+        members = self.sales.members.filter(pl.col("category").is_in(part.categories))
+        attributes = {
+            name: dict(
+                members.join(rows, ["category", "model"])
+                .sort("model", descending=True)["product", "value"]
+                .rows()
+            )
+            for name, rows in sorted(self.attributes.items())
+        }
+        return Described(attributes, dict(members["model", "cost"].drop_nulls().rows()))
 
     @cached_property
     def digests(self) -> dict[str, str]:
@@ -39,7 +59,7 @@ class MatchedSales:
     @property
     def digest(self) -> str:
         models = {name: part.models._asdict() for name, part in self.matching.categories.items()}
-        return digest_of_parts(self.digests, models)
+        return digest_of_parts(self.digests, models, [self.described(name) for name in self.digests])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +95,9 @@ def read_sources(config: Config, frame: Any = None) -> Sources:
         config.source() if frame is None else frame, options, keep_terms=True, by_optional=True
     )
     sales = read_sales(source, config.sales_options(alone=False), products)
-    return Sources(table, MatchedSales(sales, match(table, sales)))
+    return Sources(
+        table, MatchedSales(sales, match(table, sales), _attributes_of(table, sales) | sales.attributes)
+    )
 
 
 def read_sales_alone(source: Any, config: Config) -> MatchedSales:
@@ -89,7 +111,25 @@ def read_sales_alone(source: Any, config: Config) -> MatchedSales:
                 f"{sales.name} has no column {quote(name)}.{suggestion(name, spare)} "
                 "Correct --attribute, or add a --product-table that has it."
             )
-    return MatchedSales(sales, without_table(sales))
+    return MatchedSales(sales, without_table(sales), sales.attributes)
+
+
+def _attributes_of(table: Catalogue, sales: Sales) -> dict[str, pl.DataFrame]:
+    rows = (
+        table.attributes()
+        .drop_nulls()
+        .select("attribute", "value", run_category="category", run_product="product")
+    )
+    rows = rows.join(table.members(), ["run_category", "run_product"]).select(
+        "attribute", "value", model="product"
+    )
+    rows = sales.members["category", "model"].join(
+        rows.sort(pl.all()).unique(["attribute", "model"], keep="first"), "model"
+    )
+    return {
+        str(name): part
+        for (name,), part in rows.partition_by("attribute", as_dict=True, include_key=False).items()
+    }
 
 
 def _product_file(config: Config) -> ProductFile | None:

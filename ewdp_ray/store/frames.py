@@ -27,3 +27,20 @@ def frame_of(table: str, category: str, columns: Mapping[str, NDArray]) -> pl.Da
         ]
     )
     return frame.insert_column(0, pl.Series("category", [category] * frame.height, pl.String))
+
+
+def with_names(table: pl.DataFrame, names: pl.DataFrame | None, *, last: bool = False) -> pl.DataFrame:
+    """The table with `name` after `product`, and `competitor_name` after `competitor`, if names are known."""
+    if names is None or names.is_empty():
+        return table
+    for key, added in (("product", "name"), ("competitor", "competitor_name")):
+        if key in table and added not in table:
+            keys = [each for each in ("category", "product") if each in table]
+            known = (
+                names.unique(keys, keep="first", maintain_order=True)
+                .select(*keys, "name")
+                .rename({"product": key, "name": added})
+            )
+            column = table.join(known, [*keys[:-1], key], "left", maintain_order="left")[added]
+            table = table.clone().insert_column(table.width if last else table.columns.index(key) + 1, column)
+    return table

@@ -38,6 +38,7 @@ class RunInfo(TypedDict, total=False):
     variant: str
     prior_name: str
     seed: int
+    demand: dict[str, str]
     origin: str
     input_digest: str
     understood: dict[str, Any]

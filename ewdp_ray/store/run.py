@@ -9,18 +9,21 @@ from typing import TYPE_CHECKING, Unpack
 import polars as pl
 
 from ewdp_ray.errors import InputError
-from ewdp_ray.store.archive import DamagedError
+from ewdp_ray.store.archive import Archive, DamagedError
 from ewdp_ray.store.folder import Folder, Location, StorageError, open_folder
 from ewdp_ray.store.format_1 import with_median_oc
 from ewdp_ray.store.frames import schema_of
 from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.lock import locked
 from ewdp_ray.store.manifest import FORMAT_VERSION, MANIFEST, RunInfo, read_manifest, write_manifest
-from ewdp_ray.store.names import result_file
+from ewdp_ray.store.names import demand_file, result_file
 from ewdp_ray.store.result import CategoryResult
 
 if TYPE_CHECKING:
     from ewdp_ray.posterior.draws import Posterior
+
+# The tables that have gained columns since format 2.
+_WIDENED = ("categories", "sales", "tested", "unlisted", "changes", "product_changes")
 
 
 class Run:
@@ -70,6 +73,12 @@ class Run:
             except (FileNotFoundError, pl.exceptions.PolarsError):
                 raise _damaged(self, file) from None
         return self._frames[name].clone()
+
+    def demand(self, category: str) -> dict[str, pl.DataFrame]:
+        """The tables of a category's demand model, with its draws, if the run had sales."""
+        from ewdp_ray.store.market_tables import readable_tables
+
+        return readable_tables(demand_of(self, category))
 
     def posterior(self, category: str) -> "Posterior":
         """The draws of a category whose status is `done`."""
@@ -143,6 +152,10 @@ def current(run: Run) -> Run:
         return run
     view = Run(run._folder, run.info)
     if run.info["format_version"] == 2:
+        for name in {*_WIDENED} & {*run.tables}:
+            view._frames[name] = pl.concat(
+                [pl.DataFrame(schema=schema_of(name)), run.table(name)], how="diagonal"
+            )
         return view
     names = ("categories", "clusters", "products", "attributes", "warnings")
     tables = {name: run.table(name) for name in names if name in run.tables}
@@ -167,6 +180,26 @@ def result_of(run: Run, category: str) -> CategoryResult:
     except (FileNotFoundError, DamagedError):
         raise _damaged(run, result_file(category)) from None
     return result
+
+
+def demand_of(run: Run, category: str) -> Archive:
+    keys = run.info.get("demand") or {}
+    if not keys:
+        raise InputError(f"{run.path} has no demand model. Make a run with --sales to get one.")
+    if category not in keys:
+        raise InputError(f"{run.path} has no sales of category {category!r}. {_suggest(str(category), keys)}")
+    try:
+        archive = Archive(run._folder.read(demand_file(category, keys[category])))
+        archive.verify()
+    except (FileNotFoundError, DamagedError):
+        raise _damaged(run, demand_file(category, keys[category])) from None
+    if not archive.has_frame("effects"):
+        raise InputError(f"Nothing sold in category {category!r} of {run.path}, so it has no demand model.")
+    return archive
+
+
+def names_of(run: Run) -> pl.DataFrame | None:
+    return run.table("names") if "names" in run.tables else None
 
 
 def _suggest(name: str, names: Iterable[str]) -> str:

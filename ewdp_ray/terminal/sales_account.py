@@ -3,8 +3,9 @@
 from collections import Counter
 
 from ewdp_ray.common.wording import counted, listing, plain
+from ewdp_ray.demand.panel.sales_grid import Panel
+from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.demand.reasons import MEANINGS
-from ewdp_ray.engine.demand_task import panel_of
 from ewdp_ray.tables.sales.compact_sales import Sales
 from ewdp_ray.tables.sales.matching import Matching
 from ewdp_ray.terminal.console import say, show_table
@@ -66,8 +67,8 @@ def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None
     for name, share in matching.categories.items():
         if not share.categories:
             continue
-        panel = panel_of(name, sales.rows(share.categories, share.products))
-        counts = panel.counts
+        panel = Panel(build_series(sales.rows(share.categories, share.products)))
+        counts = panel.series.counts
         rows.append([name, counts["products"], int(panel.usable.sum()), counts["stores"], counts["weeks"]])
         totals.update(counts, usable=int(panel.usable.sum()))
         added += [name] * bool(counts["stores_added"])
@@ -81,7 +82,11 @@ def _show_categories(sales: Sales, matching: Matching, everything: bool) -> None
     if not everything and len(rows) > _SHOWN:
         say(f"... and {len(rows) - _SHOWN:,} more; --all lists them.")
     say()
-    say(f"Enough sales to try: {totals['usable']:,} of {counted(totals['products'], 'product')}.", "bold")
+    say(
+        f"Enough sales to measure: {totals['usable']:,} of {counted(totals['products'], 'product')}."
+        + " The rest borrow from their category." * bool(unusable),
+        "bold",
+    )
     for reason, products in sorted(unusable.items()):
         named = listing(products, len(products) if everything else 3)
         say(f"  {len(products):,} {reason} ({MEANINGS[reason]}): {named}")

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ewdp_ray.demand.audit.pair_evidence import PairEvidence, unexplained, weigh_pairs
-from ewdp_ray.demand.panel.design import TWINS, design_of
-from ewdp_ray.demand.panel.projection import ratio, squares
+from ewdp_ray.demand.audit.pair_evidence import PairEvidence, better_of, unexplained, weigh_pairs
+from ewdp_ray.demand.panel.design import LEAST_SPREAD, TWINS, design_of
 from ewdp_ray.demand.panel.rows import Flags
 from ewdp_ray.demand.panel.sales_grid import Panel
 from ewdp_ray.model.arrays import Floats, Ints
@@ -19,13 +18,13 @@ LIKELIEST = 5
 DRAWN_FINDS = 6
 _UNTESTABLE_NAMED = 10
 _POWER = 0.8
-_Z_95 = 1.959964
 
 Rows = list[dict[str, Any]]
 
 
 class Findings(NamedTuple):
-    """Rows of the tables of these names. `tested` has only the products that could be."""
+    """Rows of the tables of these names, still without strengths. `tested` has only the products that could
+    be."""
 
     unlisted: Rows
     tested: Rows
@@ -40,7 +39,6 @@ class _Lead(NamedTuple):
     competitor: int
     z: float
     eta: float
-    error: float
     twins: Ints
 
 
@@ -48,14 +46,17 @@ def check_lists(
     panel: Panel, lists: Mapping[str, Collection[str]], *, fdr: float, epsilon: float
 ) -> Findings:
     """`lists` has the ids of the competitors in each model that is to be tested."""
-    twins = _twins(panel)
+    by_price = Panel(panel.series) if np.any(panel.promotions) else panel
+    twins = _twins(by_price)
     reasons = dict(panel.reasons)
     leads: dict[tuple[int, int], list[_Lead]] = {}
     terms: dict[tuple[int, int], Ints] = {}
     tested: dict[tuple[int, int], dict[str, Any]] = {}
     evidence = [np.zeros(0)]
     for product, groups, listed in _models(panel, lists):
-        pairs = weigh_pairs(design_of(panel, product, groups), listed)
+        pairs = weigh_pairs(design_of(by_price, product, groups), listed)
+        if by_price is not panel:
+            pairs = better_of(pairs, weigh_pairs(design_of(panel, product, groups), listed))
         for at, group in enumerate(groups.tolist()):
             if pairs.reasons[at]:
                 reasons[panel.id_of(group, product)] = pairs.reasons[at]
@@ -89,13 +90,13 @@ def check_lists(
 def _models(panel: Panel, lists: Mapping[str, Collection[str]]) -> Iterator[tuple[int, Ints, Flags]]:
     """Each product, the groups in which it is tested, and what it lists in each."""
     groups_of: dict[int, dict[int, list[int]]] = defaultdict(dict)
-    for group in range(len(panel.groups)):
-        positions = {panel.id_of(group, product): product for product in range(len(panel.products))}
+    for group, priced in enumerate(panel.priced):
+        positions = {panel.id_of(group, product): product for product in np.flatnonzero(priced).tolist()}
         for name, product in positions.items():
             if name in lists and panel.usable[group, product]:
                 groups_of[product][group] = [positions[other] for other in lists[name] if other in positions]
     for product, groups in sorted(groups_of.items()):
-        listed = np.zeros((len(groups), len(panel.products)), bool)
+        listed = np.zeros((len(groups), len(panel.series.products)), bool)
         for at, competitors in enumerate(groups.values()):
             listed[at, competitors] = True
         yield product, np.array(list(groups)), listed
@@ -103,15 +104,22 @@ def _models(panel: Panel, lists: Mapping[str, Collection[str]]) -> Iterator[tupl
 
 def _twins(panel: Panel) -> list[dict[int, Ints]]:
     """For each group, the products whose prices, less their drift, move in step with each one's."""
-    found = []
-    for detrended, priced in zip(panel.detrended_price, panel.priced, strict=True):
-        prices = detrended.reshape(-1, len(priced))
-        prices = prices * ratio(priced.astype(float), np.sqrt(squares(prices)))
-        alike = prices.T @ prices > TWINS
-        np.fill_diagonal(alike, False)
-        found.append(
-            {int(product): np.flatnonzero(alike[product]) for product in np.flatnonzero(alike.any(1))}
+    found, series = [], panel.series
+    for group, priced in enumerate(panel.priced):
+        chosen = np.flatnonzero((series.group == group) & priced[series.product])
+        (products, row), (stores, column) = (
+            np.unique(each[chosen], return_inverse=True) for each in (series.product, series.store)
         )
+        gram = np.zeros((len(products), len(products)), np.float32)
+        for store in range(len(stores)):
+            prices, here = panel.detrended[chosen[column == store]], row[column == store]
+            gram[np.ix_(here, here) if len(here) < len(products) else ...] += prices @ prices.T
+        sizes = np.sqrt(np.diag(gram))
+        alike = (
+            (gram > TWINS * np.outer(sizes, sizes)) & (sizes > LEAST_SPREAD) & (sizes > LEAST_SPREAD)[:, None]
+        )
+        np.fill_diagonal(alike, False)
+        found.append({int(products[at]): products[alike[at]] for at in np.flatnonzero(alike.any(1))})
     return found
 
 
@@ -128,7 +136,7 @@ def _leads(
             others = twins.get(competitor, _NONE)
             others = others[~listed[others] & (others != product)] if others.size else others
             named.update(others.tolist())
-            figures = z[competitor], pairs.eta[at, competitor], pairs.eta_error[at, competitor]
+            figures = z[competitor], pairs.eta[at, competitor]
             leads.append(_Lead(product, competitor, *figures, others))
     return leads
 
@@ -155,7 +163,7 @@ def _tested_row(
         if compared
         else None,
         "compared": compared,
-        "untested": panel.in_group[group] - 1 - int((listed & panel.priced[group]).sum()) - compared,
+        "untested": int(panel.in_group[group]) - 1 - int((listed & panel.priced[group]).sum()) - compared,
         "untestable": _ids(panel, group, confounded),
     }
 
@@ -171,9 +179,6 @@ def _unlisted_row(panel: Panel, group: int, lead: _Lead) -> dict[str, Any]:
     return {
         "product": panel.id_of(group, lead.product),
         "competitor": panel.id_of(group, lead.competitor),
-        "eta": lead.eta,
-        "eta_low": lead.eta - _Z_95 * lead.error,
-        "eta_high": lead.eta + _Z_95 * lead.error,
         "z": lead.z,
         "twins": _ids(panel, group, lead.twins),
     }
@@ -185,10 +190,10 @@ def _ids(panel: Panel, group: int, products: Ints) -> list[str]:
 
 def _weeks(panel: Panel, group: int, lead: _Lead, terms: Ints) -> Rows:
     design = design_of(panel, lead.product, np.array([group]))
-    in_model = np.isin(np.arange(len(panel.products)), terms)[None]
+    in_model = np.isin(np.arange(len(panel.series.products)), terms)[None]
     price, units, counted = unexplained(design, in_model, lead.competitor)
     pair = {"product": panel.id_of(group, lead.product), "competitor": panel.id_of(group, lead.competitor)}
     return [
-        pair | {"week": panel.weeks[at], "price": price[at], "sales": units[at]}
+        pair | {"week": panel.series.weeks[at], "price": price[at], "sales": units[at]}
         for at in np.flatnonzero(counted)
     ]

@@ -27,6 +27,7 @@ _MOST_JOINING = 4
 _LARGEST_ERROR = 0.5
 # Most competitors are missing from every store or from none, so that look gets most of the error rate.
 _CONTRAST_SHARE = 0.2
+_PROMOTED_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,6 @@ class PairEvidence:
     """
 
     eta: Floats
-    eta_error: Floats
     z: Floats
     least_error: Floats
     compared: Flags
@@ -83,9 +83,27 @@ def weigh_pairs(design: Design, listed: Flags) -> PairEvidence:
     )
     own_size = -slope[:, product, None]
     eta = ratio(slope, own_size)
-    eta_error = ratio(np.sqrt(variance + eta**2 * variance[:, product, None]), own_size)
     least_error = ratio(np.sqrt(first_variance), own_size)
-    return PairEvidence(eta, eta_error, z, least_error, compared, confounded, terms, reasons.tolist())
+    return PairEvidence(eta, z, least_error, compared, confounded, terms, reasons.tolist())
+
+
+def better_of(price: PairEvidence, promoted: PairEvidence) -> PairEvidence:
+    """Two looks at each pair: at its price alone, and at its price and promotions as one.
+
+    The second counts where it is the only one, or is the stronger after it has paid for its share of errors.
+    """
+    z = _weighted_bonferroni(promoted.z, _PROMOTED_SHARE)
+    better = promoted.compared & (~price.compared | (z > price.z))
+    eta, z, least_error = (
+        np.where(better, *pair)
+        for pair in ((promoted.eta, price.eta), (z, price.z), (promoted.least_error, price.least_error))
+    )
+    compared = price.compared | promoted.compared
+    reasons = [
+        second if first == "no_candidates" else first
+        for first, second in zip(price.reasons, promoted.reasons, strict=True)
+    ]
+    return PairEvidence(eta, z, least_error, compared, price.confounded & ~compared, price.terms, reasons)
 
 
 def unexplained(design: Design, terms: Flags, competitor: int) -> tuple[Floats, Floats, Flags]:
@@ -100,7 +118,7 @@ def unexplained(design: Design, terms: Flags, competitor: int) -> tuple[Floats, 
 
 
 def _evidence(design: Design, fit: Regression, compared: Flags) -> tuple[Floats, Floats, Floats]:
-    """StoreSlopes, their variances and z. With `--by`, they are those of the better of two looks."""
+    """Slopes, their variances and z. With `--by`, they are those of the better of two looks."""
     if len(design.groups) == 1:
         return fit.slope, fit.variance, np.where(compared, _as_normal(fit.t, fit), 0)
     moved, contrast, may_contrast = with_other_stores(design, fit, compared)

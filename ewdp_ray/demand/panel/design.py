@@ -53,28 +53,31 @@ class Design:
         return values.reshape(*self.roots.shape, *values.shape[2:])
 
 
-def design_of(panel: Panel, product: int, groups: Ints, shift: int = 0) -> Design:
-    """With `shift`, every other product's prices are turned round in time by that many weeks."""
-    chosen = slice(None) if len(groups) == len(panel.groups) else groups
-    own = panel.log_price[chosen, :, :, product].astype(float)
-    controls = panel.controls[chosen, :, :, product].astype(float)
-    units = panel.units[chosen, :, :, product].astype(float)
-    values, weights = response(units, np.concatenate([own[..., None], controls], axis=-1))
-    roots = np.sqrt(weights)[..., None]
+def design_of(panel: Panel, product: int, groups: Ints) -> Design:
+    """A group has only the stores that sold the product, padded with stores that have nothing."""
+    series, part = panel.series, panel.series.of(product)
+    terms = np.concatenate([series.log_price[None, part], series.controls[:, part]])
+    chosen = np.flatnonzero(np.isin(series.group[part], groups))
+    row = np.searchsorted(groups, series.group[part][chosen])
+    column = np.arange(len(row)) - np.searchsorted(row, row)
+
+    def gridded(values: NDArray, blank: float = 0.0) -> NDArray:
+        grid = np.full((len(groups), column.max() + 1, *values.shape[1:]), blank)
+        grid[row, column] = values[chosen]
+        return grid
+
+    values, weights = map(gridded, response(series.units[part], terms))
+    weights *= ratio((weights > 0).sum((1, 2)), weights.sum((1, 2)))[:, None, None]
+    controls, roots = gridded(np.moveaxis(terms[1:], 0, -1)), np.sqrt(weights)[..., None]
 
     # Stores with a sale in every week share their basis, and their detrended prices, with other products.
-    uneven = np.nonzero((weights != 1).any(2) | bool(shift))
-    drift = np.tile(level_and_drift(np.ones(roots.shape[2:])), (*roots.shape[:2], 1, 1))
-    prices = panel.detrended_price[chosen]
+    uneven = np.nonzero((weights != 1).any(2))
+    drift = np.tile(level_and_drift(np.ones(roots.shape[2:]), series.period), (*roots.shape[:2], 1, 1))
+    prices = panel.prices_in(gridded(series.store[part], -1))
     if len(uneven[0]):
-        drift[uneven] = level_and_drift(roots[uneven])
-        log_price = panel.log_price[groups[uneven[0]], uneven[1]]
-        if shift:
-            log_price = np.roll(log_price, shift, axis=1)
-            log_price[..., product] = own[uneven]
-        log_price *= roots[uneven].astype(np.float32)
+        drift[uneven] = level_and_drift(roots[uneven], series.period)
         prices = prices.copy()
-        prices[uneven] = residualise(drift[uneven], log_price)
+        prices[uneven] = residualise(drift[uneven], prices[uneven] * roots[uneven].astype(np.float32))
     prices = prices.reshape(len(groups), roots[0].size, -1)
 
     def detrended(columns: Floats) -> Floats:
@@ -97,5 +100,5 @@ def design_of(panel: Panel, product: int, groups: Ints, shift: int = 0) -> Desig
         weeks=weeks,
         free_rows=rows - in_stores.sum(1) - in_controls,
         free_weeks=weeks - in_stores.max(1) - in_controls,
-        priced=panel.priced[chosen],
+        priced=panel.priced[groups],
     )

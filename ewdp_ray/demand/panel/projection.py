@@ -3,18 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ewdp_ray.demand.panel.rows import WEEK, WEEKS_IN
 from ewdp_ray.model.arrays import Floats
 
 # Ten cosines for two years. Fewer let drifting demand pass for a competitor.
 _WEEKS_FOR_A_COSINE = 11
+# Long periods are few, and cosines must leave most of them to the prices.
+_FEWEST_PERIODS_FOR_A_COSINE = 5
 _MOST_COSINES = 50
 # A short series needs fewer cosines than the whole period. Directions that it barely has are dropped.
 _LEAST_DRIFT = 1e-3
 
 
-def drift_basis(weeks: int) -> Floats:
+def drift_basis(weeks: int, period: str = WEEK) -> Floats:
     """Slow cosines, which stand for trend and season. Each has a mean square of 1."""
-    orders = np.arange(1, min(round(weeks / _WEEKS_FOR_A_COSINE), _MOST_COSINES) + 1)
+    spacing = max(_WEEKS_FOR_A_COSINE / WEEKS_IN[period], _FEWEST_PERIODS_FOR_A_COSINE)
+    orders = np.arange(1, min(round(weeks / spacing), _MOST_COSINES) + 1)
     return np.sqrt(2) * np.cos(np.pi * np.outer((np.arange(weeks) + 0.5) / weeks, orders))
 
 
@@ -38,14 +42,14 @@ def squares(columns: NDArray) -> Floats:
     return np.einsum("...nk,...nk->...k", columns, columns).astype(float, copy=False)
 
 
-def level_and_drift(roots: Floats) -> Floats:
+def level_and_drift(roots: Floats, period: str) -> Floats:
     """An orthonormal basis for a series' level and slow cosines, given the roots of its weeks' weights."""
     total = squares(roots)
     level = roots * ratio(np.ones(1), np.sqrt(total))[..., None]
-    waves = residualise(level, roots * drift_basis(roots.shape[-2]))
+    waves = residualise(level, roots * drift_basis(roots.shape[-2], period))
     return np.concatenate([level, orthonormal(waves, _LEAST_DRIFT * total)], axis=-1)
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(top: NDArray, bottom: NDArray) -> NDArray:
     """0 where there is nothing to divide by. Callers mask those entries by their own tests."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,17 @@ class SalesRows:
     units: NDArray
     price: NDArray
     controls: NDArray
+
+    def of_sold_products(self) -> "SalesRows":
+        """Without the products that have no sale at all."""
+        sold = np.zeros(len(self.products), bool)
+        sold[self.product[self.units > 0]] = True
+        if sold.all():
+            return self
+        kept = sold[self.product]
+        rows = {name: getattr(self, name)[kept] for name in ("store", "week", "units", "price", "controls")}
+        names = [name for name, is_sold in zip(self.products, sold, strict=True) if is_sold]
+        return replace(self, products=names, product=(np.cumsum(sold) - 1)[self.product[kept]], **rows)
 
     def digest(self) -> str:
         digest = hashlib.sha256(

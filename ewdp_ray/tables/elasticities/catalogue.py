@@ -99,7 +99,7 @@ class Catalogue:
         return pl.DataFrame(dict(zip(_LISTED, columns, strict=True)), _LISTED)
 
     def terms(self) -> pl.DataFrame:
-        """The terms of every product's regression: `category`, `product` and `competitor`, sorted.
+        """The terms of every product's regression: `category`, `product`, `competitor` and `value`, sorted.
 
         They are the table's non-zero cross entries, modelled or not, under its own names whatever is pooled.
         """
@@ -112,6 +112,7 @@ class Catalogue:
                 "category": ledger.categories.gather(terms["category"]),
                 "product": ledger.ids.gather(terms["product"]),
                 "competitor": ledger.ids.gather(terms["competitor"]),
+                "value": terms["value"],
             }
         )
 
@@ -119,6 +120,7 @@ class Catalogue:
         """Every product, modelled or excluded, under both of its names.
 
         `category` and `product` are the table's. `run_category` and `run_product` are those after pooling.
+        `own` is its own elasticity, if the table gives one.
         """
         products = self._ledger.products
         member = pl.col(MEMBER) if MEMBER in products.columns else pl.lit(None, pl.String)
@@ -127,7 +129,11 @@ class Catalogue:
             product=pl.col("product").str.strip_prefix((member + POOLED).fill_null("")),
             run_category="category",
             run_product="product",
+            own="own",
         )
+
+    def own_elasticities(self) -> pl.DataFrame:
+        return self._ledger.products.select("category", "product", own_elasticity="own")
 
     def attributes(self) -> pl.DataFrame:
         """Rows of `category`, `product`, `attribute` and `value` for every product, modelled or excluded."""

@@ -10,6 +10,7 @@ from ewdp_ray.common.wording import counted, fold, listing, nearest, quote
 from ewdp_ray.demand.panel.rows import LONE_AT
 from ewdp_ray.errors import InputError
 from ewdp_ray.tables.elasticities.catalogue import Catalogue
+from ewdp_ray.tables.elasticities.layouts.long import RELATIVE
 from ewdp_ray.tables.formats.dictionary import DEFAULT_CATEGORY
 from ewdp_ray.tables.sales.compact_sales import Sales
 
@@ -21,12 +22,22 @@ class Models(NamedTuple):
 
     `roster` has every product that results must account for, with the reason if it cannot be tested.
     `lists` has each model's competitors, or is None if they are to be estimated. `spellings` has the
-    table's ids where they differ.
+    table's ids where they differ. `values` has each model's own elasticity and the values of its list,
+    which are strengths if they are `relative`.
     """
 
     roster: dict[str, str]
     lists: dict[str, list[str]] | None
     spellings: dict[str, str]
+    values: dict[str, tuple[float | None, list[float]]]
+    relative: bool = False
+
+
+class Described(NamedTuple):
+    """Each attribute's value by product, and the unit costs that are known, by model."""
+
+    attributes: dict[str, dict[str, str]]
+    costs: dict[str, float]
 
 
 @dataclass(eq=False)
@@ -53,7 +64,7 @@ def without_table(sales: Sales) -> Matching:
     """Every product of the sales is to be estimated, within its own category."""
     models = sales.members.group_by("category", maintain_order=True).agg("model")
     shares = {
-        name: CategorySales(Models(dict.fromkeys(ids, ""), None, {}), [name])
+        name: CategorySales(Models(dict.fromkeys(ids, ""), None, {}, {}), [name])
         for name, ids in models.iter_rows()
     }
     return Matching(shares, [], estimates=True)
@@ -67,12 +78,15 @@ def match(catalogue: Catalogue, sales: Sales) -> Matching:
             "Name that column with --column competitor=NAME, or leave out the table to estimate one."
         )
     sold = sales.members.select(sold_in="category", item="product", group="group", model="model", key="model")
-    products = _find_products(catalogue.members().select("category", "product"), sold)
+    products = _find_products(catalogue.members().select("category", "product", "own"), sold)
     found = products.drop_nulls("model")
     if found.is_empty():
         raise _no_match(products, sales)
     terms = _find_competitors(catalogue.terms().drop_nulls("competitor"), found, sold)
-    shares: dict[str, CategorySales] = defaultdict(lambda: CategorySales(Models({}, {}, {}), products=set()))
+    relative = catalogue.understood["layout"] == RELATIVE
+    shares: dict[str, CategorySales] = defaultdict(
+        lambda: CategorySales(Models({}, {}, {}, {}, relative), products=set())
+    )
     for category, product, model in products.select("category", "product", "model").iter_rows():
         shares[category].models.roster[model or product] = "" if model else "not_in_sales"
     _add_lists(shares, found, terms.drop_nulls("model"))
@@ -134,6 +148,7 @@ def _find_competitors(terms: pl.DataFrame, found: pl.DataFrame, sold: pl.DataFra
         "category",
         "owner",
         "competitor",
+        "value",
         "sold_in",
         key=pl.when(in_store).then(key).otherwise(pl.col("competitor") + suffix),
     )
@@ -145,11 +160,14 @@ def _find_competitors(terms: pl.DataFrame, found: pl.DataFrame, sold: pl.DataFra
 
 def _add_lists(shares: dict[str, CategorySales], found: pl.DataFrame, terms: pl.DataFrame) -> None:
     lists: dict[str, dict[str, list[str]]] = defaultdict(dict)
-    for category, product, model in found.select("category", "product", "model").iter_rows():
-        lists[category][model] = []
+    for category, product, model, own in found.select("category", "product", "model", "own").iter_rows():
+        lists[category][model], shares[category].models.values[model] = [], (own, [])
         if product != model:
             shares[category].models.spellings[model] = product
-    for category, owner, listed in terms.group_by("category", "owner").agg("model").iter_rows():
+    for category, owner, listed, values in (
+        terms.group_by("category", "owner").agg("model", "value").iter_rows()
+    ):
+        shares[category].models.values[owner][1].extend(values)
         lists[category][owner] = listed
     needed = pl.concat(each.select("category", "sold_in", "item") for each in (found, terms)).unique()
     for category, sold_in, items in (

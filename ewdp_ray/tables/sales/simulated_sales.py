@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ewdp_ray.demand.simulated_market import Market, simulate_sales
+from ewdp_ray.demand.simulated_market import SimulatedMarket, simulate_sales
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.simulated_vectors import simulate_vectors
@@ -44,6 +44,7 @@ class _Aisle(NamedTuple):
     candidates: Ints
     cross: Floats
     lacks_strongest: np.ndarray
+    sizes: Floats
 
 
 class SimulatedSales:
@@ -69,7 +70,9 @@ class SimulatedSales:
         if seed < 0:
             raise InputError(f"--seed must be 0 or more, not {seed}.")
         self._sizes = [products or (120, 90, 60)[number % 3] for number in range(categories or 3)]
-        self._market = Market(stores=stores or Market.stores, weeks=weeks or Market.weeks)
+        self._market = SimulatedMarket(
+            stores=stores or SimulatedMarket.stores, weeks=weeks or SimulatedMarket.weeks
+        )
         self._seed = seed
         cells, fix = self._market.stores * self._market.weeks, "Ask for fewer products, stores or weeks."
         limits.enforce(cells * max(self._sizes), _MOST_CELLS, "rows in a category", "That simulation", fix)
@@ -83,7 +86,7 @@ class SimulatedSales:
             elasticities = np.diag(aisle.own)
             np.put_along_axis(elasticities, aisle.candidates, aisle.cross, axis=1)
             weekly = simulate_sales(
-                elasticities, self._market, np.random.default_rng([self._seed, number, 1])
+                elasticities, self._market, np.random.default_rng([self._seed, number, 1]), aisle.sizes
             )
             sold = store, week, product = np.nonzero(weekly.units)
             yield (
@@ -126,8 +129,9 @@ class SimulatedSales:
         eta = np.zeros((size, count))
         eta[np.arange(count) < vectors.lengths[:, None]] = vectors.values
         eta = -np.sort(-eta, axis=1)
-        # Shoppers switch within a flavour and a tier, and some products draw them from everywhere.
-        nearness = 2.0 * (variety[:, None] == variety) + (tier[:, None] == tier) + rng.normal(0, 0.8, size)
+        # Shoppers switch within a flavour and a tier, and large products draw them from everywhere.
+        sizes = rng.normal(size=size)
+        nearness = 2.0 * (variety[:, None] == variety) + (tier[:, None] == tier) + 1.2 * sizes
         nearness += rng.gumbel(size=nearness.shape)
         np.fill_diagonal(nearness, -np.inf)
         own = -np.round(rng.lognormal(0.75, 0.2, size), 3)
@@ -136,7 +140,7 @@ class SimulatedSales:
         lacks &= (vectors.lengths > 1) | (rng.random(size) < 0.2)
         candidates = np.argsort(-nearness, axis=1)[:, :count]
         return _Aisle(
-            products.with_columns(true_cluster=kind + 1), own, candidates, eta * -own[:, None], lacks
+            products.with_columns(true_cluster=kind + 1), own, candidates, eta * -own[:, None], lacks, sizes
         )
 
 

@@ -68,7 +68,11 @@ class VectorBuilder:
         texts |= dict.fromkeys(self.pairs.attributes, self.pairs.labels)
         named = products.with_columns(d.texts.gather(products[name]).alias(name) for name, d in texts.items())
         is_term = pl.col("listed") & (_VALUE != 0) & pl.col("competitor").is_not_null()
-        terms = block.filter(is_term).select("category", "product", "competitor") if self.keep_terms else None
+        terms = (
+            block.filter(is_term).select("category", "product", "competitor", "value")
+            if self.keep_terms
+            else None
+        )
         return Reduced(named, values, competitors, terms)
 
     def _check_no_totals(self, block: pl.DataFrame) -> None:

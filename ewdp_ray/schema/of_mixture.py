@@ -1,38 +1,7 @@
-"""Every stored table: its columns in order, their types and their meanings.
+"""The tables of every run: lists, clusters, checks and changes."""
 
-The writer enforces it, and the workbook's guide, the pages' hints and docs/columns.md are made from it.
-Every table starts with `category`.
-"""
+from ewdp_ray.schema.declaring import FLAG, PAIR, PRODUCT, REAL, SHARE, TEXT, WHOLE, Table
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
-# A share is a real that is shown as a percentage.
-TEXT, WHOLE, REAL, SHARE, FLAG = "text", "whole", "real", "share", "flag"
-
-
-class Column(NamedTuple):
-    """One or more columns that are explained together. `name*` stands for name, name_low and name_high."""
-
-    names: str
-    kind: str
-    meaning: str
-
-    def expanded(self) -> Iterator[str]:
-        for name in self.names.split():
-            yield from (name.replace("*", end) for end in (("", "_low", "_high") if "*" in name else ("",)))
-
-
-class Table:
-    """`row` completes "A row for each". A `sheet` goes into the workbook and the CSV files too."""
-
-    def __init__(self, row: str, *columns: tuple[str, str, str], sheet: bool = False) -> None:
-        self.row, self.sheet = row, sheet
-        self.columns = [Column(*column) for column in columns]
-        self.by_name = {name: column for column in self.columns for name in column.expanded()}
-
-
-_PRODUCT = ("product", TEXT, "Its id")
 _CLUSTER = ("cluster", WHOLE, "The cluster's number. 0 is the whole category")
 _OC = "The predicted strength of the next competitor, were a list to go on"
 _COMPETITION = (
@@ -48,12 +17,11 @@ _MISSING_SHARE = (
     SHARE,
     "With sales: the share of its tested products whose model lacks a competitor",
 )
-_PAIR = ("product competitor", TEXT, "The product whose sales respond, and the one whose price changes")
 _AC_PVALUE = ("ac_pvalue", REAL, "Two-sided p-value of AC against data simulated from the fit")
 _BAND = ("observed predicted low high", REAL, "The data's figure, the model's, and the model's 95% range")
 _AGREEMENT = ("vi ari", REAL, "Variation of information (0 if the groupings agree), adjusted Rand index (1)")
 
-TABLES = {
+MIXTURE_TABLES = {
     "categories": Table(
         "category",
         ("status", TEXT, "`done`, `skipped` or `failed`"),
@@ -120,7 +88,7 @@ TABLES = {
     ),
     "products": Table(
         "modelled product",
-        _PRODUCT,
+        PRODUCT,
         ("cluster", WHOLE, "Its consensus cluster"),
         ("probability", SHARE, "The chance that it belongs to that cluster"),
         ("outlier", FLAG, "Its cluster is an outlier"),
@@ -138,78 +106,16 @@ TABLES = {
     ),
     "listed": Table(
         "competitor on a modelled product's list, if the table names competitors",
-        _PAIR,
+        PAIR,
         ("rank", WHOLE, "1 is the strongest"),
         ("eta", REAL, "Its strength: the cross elasticity over the size of the own elasticity"),
     ),
-    "unlisted": Table(
-        "missing competitor, and each tested product's five likeliest, with sales",
-        _PAIR,
-        ("rank", WHOLE, "1 has the most evidence among those that the product does not list"),
-        ("eta*", REAL, "Its strength, were it added to the product's model"),
-        ("z", REAL, "The evidence, in standard errors. It orders the worklist"),
-        ("q", REAL, "The share of false flags to expect in the category, were this the last one flagged"),
-        ("missing", FLAG, "`q` is within `--fdr`, and `eta` reaches `epsilon`"),
-        ("twins", TEXT, "Products priced in step with the competitor, any of which may be the real one"),
-        sheet=True,
+    "own_elasticities": Table(
+        "product of a table, without sales",
+        PRODUCT,
+        ("own_elasticity", REAL, "As the table gives it, for what-if"),
     ),
-    "tested": Table(
-        "product of the table or of the sales, with sales",
-        _PRODUCT,
-        ("status", TEXT, "`missing` (its model lacks a competitor), `nothing found` or `not tested`"),
-        ("reason", TEXT, "Why it was not tested"),
-        ("weeks", WHOLE, "The weeks in which it sold"),
-        ("missing", WHOLE, "The competitors that its model lacks"),
-        ("detectable", REAL, "The least strength that its sales would show, four times in five"),
-        ("compared untested", WHOLE, "The unlisted products that could be tested for it, and that could not"),
-        (
-            "untestable",
-            TEXT,
-            "Up to ten of the latter, priced in step with it or with those that it lists",
-        ),
-        sheet=True,
-    ),
-    "sales": Table(
-        "category, with sales",
-        ("products stores weeks", WHOLE, "What its sales hold. With `--by`, a product counts once in each"),
-        ("estimated", WHOLE, "Products in our estimate. It is blank if the table was given"),
-        ("tested with_missing", WHOLE, "Products that were tested, and those that lack a competitor"),
-        (
-            "listed placebo",
-            REAL,
-            "The estimate's mean length of list; the same with prices shifted in time",
-        ),
-        ("noise", FLAG, "`placebo` is half of `listed` or more, or competitors do not help to predict"),
-        ("penalty", REAL, "The evidence that a competitor needed to be listed, in standard errors"),
-        ("stores_added", FLAG, "Each store sold too little to model, so their sales were added up"),
-        ("missing_weeks", WHOLE, "Weeks within the period in which the category has no row"),
-        ("zero_weeks", WHOLE, "A product's unsold weeks in a store that count as sales of zero"),
-        ("absent_weeks", WHOLE, "Those left out instead: it was not on the shelf, or nothing was recorded"),
-        ("filled_prices", WHOLE, "Prices taken from other stores or from the neighbouring weeks"),
-        (
-            "digest",
-            TEXT,
-            "Stands for the sales, lists and settings. An equal one is not worked out again",
-        ),
-        sheet=True,
-    ),
-    "evidence": Table(
-        "week of each category's leading finds, with sales",
-        _PAIR,
-        ("week", TEXT, "The week"),
-        (
-            "price sales",
-            REAL,
-            "Its log price and the product's log units, less what the model explains",
-        ),
-    ),
-    "elasticities": Table(
-        "product and candidate, if the table was estimated from the sales",
-        _PAIR,
-        ("own_elasticity", REAL, "The percentage change in its units when its own price rises by 1%"),
-        ("cross_elasticity", REAL, "The same for the competitor's price. 0 means that it is not listed"),
-    ),
-    "excluded": Table("other product", _PRODUCT, ("reason", TEXT, "Why it is not modelled"), sheet=True),
+    "excluded": Table("other product", PRODUCT, ("reason", TEXT, "Why it is not modelled"), sheet=True),
     "warnings": Table("warning", ("kind message", TEXT, "Its kind, and what to do about it"), sheet=True),
     "attributes": Table(
         "value of an attribute that occurs in a cluster",
@@ -220,7 +126,7 @@ TABLES = {
         sheet=True,
     ),
     "product_attributes": Table(
-        "product and `--attribute`", _PRODUCT, ("attribute value", TEXT, "Its name, and its value")
+        "product and `--attribute`", PRODUCT, ("attribute value", TEXT, "Its name, and its value")
     ),
     "backtest": Table(
         "category, with `--backtest`",
@@ -271,7 +177,7 @@ TABLES = {
     ),
     "missing_changes": Table(
         "competitor that only one of two runs with sales finds missing",
-        _PAIR,
+        PAIR,
         (
             "change",
             TEXT,
@@ -322,7 +228,7 @@ TABLES = {
     ),
     "membership": Table(
         "product and cluster that it may belong to",
-        _PRODUCT,
+        PRODUCT,
         ("cluster", WHOLE, "The cluster. 0 is being alone"),
         ("probability", SHARE, "The share of draws that put it in a group most like that cluster"),
     ),

@@ -1,0 +1,33 @@
+"""Whether an estimate repeats between the halves of the weeks, and vanishes when nothing is there."""
+
+import numpy as np
+
+from benchmarks.sales.series import Series, etas, listed_table
+from ewdp_ray.demand.pair_estimates import own_term
+from ewdp_ray.demand.reasons import LEAST_WEEKS
+
+
+def repeats(series: Series) -> tuple[float, float, float]:
+    """The correlation of strengths; the share of own elasticities that agree; their ranges' median width."""
+    middle = series.units.shape[1] // 2
+    halves = [series.part(weeks=weeks) for weeks in (slice(middle), slice(middle, None))]
+    in_both = np.all([half.units.any(0).sum(0) >= LEAST_WEEKS for half in halves], axis=0)
+    markets = [half.fit()[1] for half in halves]
+    pairs = in_both & in_both[:, None] & ~np.eye(len(in_both), dtype=bool)
+    first, second = (own_term(market, 0).at(in_both) for market in markets)
+    widths = np.array([each.high - each.low for each in (first, second)])
+    agree = np.abs(first.value - second.value) < np.hypot(*widths) / 2
+    return (
+        np.corrcoef([etas(listed_table(each))[0][pairs] for each in markets])[0, 1],
+        agree.mean(),
+        np.median(widths),
+    )
+
+
+def placebo(series: Series, real: float, rng: np.random.Generator) -> tuple[float]:
+    """As a share of the `real` summed strengths."""
+    return (summed_strengths(series.turned(rng)) / real,)
+
+
+def summed_strengths(series: Series) -> float:
+    return float(etas(listed_table(series.fit()[1])).sum())

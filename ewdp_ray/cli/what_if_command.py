@@ -1,0 +1,71 @@
+"""`ewdp what-if`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from ewdp_ray.errors import InputError
+
+
+def what_if(
+    folder: Annotated[str, typer.Argument(metavar="RUN", help="A finished run's folder or URI.")],
+    plan: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="PLAN",
+            help="A row for each change: product, and price, change or delist. "
+            "It may add scenario, store, week, cost and any control.",
+        ),
+    ] = None,
+    price: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PRODUCT=X", help="A change such as -25%, or a price. Repeatable."),
+    ] = None,
+    on: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CONTROL", help="A promotion for the products of --price, or PRODUCT=CONTROL. Repeatable."
+        ),
+    ] = None,
+    delist: Annotated[
+        list[str] | None, typer.Option(metavar="PRODUCT", help="Stop selling it. Repeatable.")
+    ] = None,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write every product's answer to a .csv, .parquet or .xlsx file, and the totals beside it.",
+        ),
+    ] = None,
+    by: Annotated[str | None, typer.Option(metavar="store", help="Answer for each store.")] = None,
+    skip_unknown: Annotated[
+        bool, typer.Option("--skip-unknown", help="Count and skip rows with an unknown product or store.")
+    ] = False,
+) -> None:
+    """Say what a price, a promotion or a delisting would do to a product and its category.
+
+    For example: ewdp what-if DIR --price "Rowan Instant 200 g=-25%" --on promo
+    """
+    from ewdp_ray.common.wording import plain
+    from ewdp_ray.planning import what_if as planning
+    from ewdp_ray.store.run import load
+    from ewdp_ray.tables.plans.plan_reader import plan_of_flags, read_plan
+    from ewdp_ray.terminal.console import say
+    from ewdp_ray.terminal.plan_summary import show_answer
+
+    if (plan is None) != bool(price or on or delist):
+        raise InputError('Give either a plan file or flags, such as --price "PRODUCT=-25%" --on display.')
+    if out is not None:
+        from ewdp_ray.cli.output_file import Export
+
+        export = Export(out, plan)
+        export.check_beside("_totals")
+    reader = partial(read_plan, plan) if plan else partial(plan_of_flags, price or [], on or [], delist or [])
+    run = load(folder)
+    answer = planning.what_if(run, reader, by=by, skip_unknown=skip_unknown)
+    show_answer(answer, (run.info.get("sales_understood") or {}).get("period_length", "week"))
+    if out is not None:
+        say(f"Results: {plain(export.write(answer.products))}")
+        if answer.totals is not None:
+            say(f"Totals:  {plain(export.write(answer.totals, '_totals'))}")

@@ -1,0 +1,92 @@
+"""Draws from a category's posterior. They start normal, and Gibbs steps give them the priors' true shapes."""
+
+import numpy as np
+from scipy import special
+
+from ewdp_ray.demand.fit import priors
+from ewdp_ray.demand.fit.mixtures import mixture_posterior, normalised, pick
+from ewdp_ray.demand.fit.propagation import CategoryPosterior
+from ewdp_ray.demand.model import DRAWS, FLATTEST
+from ewdp_ray.model.arrays import Floats
+
+_SHARED_SWEEPS, _LOCAL_SWEEPS = 6, 2
+_PRODUCTS_AT_ONCE = 64
+# Were the own elasticity a random walk, today's would differ from its mean by this many variances of drift.
+_DRIFT_AHEAD = 3.0
+# Shoppers need not follow our equation, so the pattern as a whole may be out by about this share.
+_SHAPE_DOUBT = 0.25
+
+
+def own_errors(posterior: CategoryPosterior) -> Floats:
+    """(product, own term): the variance that is added for noisy promotions, and for drift."""
+    terms = posterior.terms
+    variance = np.einsum("pdd->pd", posterior.covariance)[:, : terms.own]
+    measured = 1 - variance * posterior.prior[0, :, : terms.own]
+    extra = posterior.stats.own_doubt * measured**2
+    extra[:, 0] += _DRIFT_AHEAD * (
+        1 / posterior.prior[0, :, terms.drift] + posterior.shared[terms.drift] ** 2
+    )
+    return extra
+
+
+def falling(mean: Floats, spread: Floats, quantile: Floats | float) -> Floats:
+    """A quantile of an own elasticity, given that demand falls with price."""
+    allowed = special.log_ndtr((FLATTEST - mean) / spread)
+    return mean + spread * special.ndtri_exp(allowed + np.log(np.maximum(quantile, 1e-12)))
+
+
+def draw_coefficients(posterior: CategoryPosterior, rng: np.random.Generator) -> np.ndarray:
+    """(product, term and then watched rival, draw)."""
+    terms, (products, count) = posterior.terms, posterior.local.shape
+    shared, extra = _shared(posterior, rng), own_errors(posterior)
+    centres, variances, log_weights = posterior.departures()
+    draws = np.empty((products, count, DRAWS), np.float32)
+    for start in range(0, products, _PRODUCTS_AT_ONCE):
+        part = slice(start, start + _PRODUCTS_AT_ONCE)
+        values = _root(posterior.covariance[part]) @ _normals(draws[part].shape, rng)
+        values += posterior.local[part, :, None] - posterior.coupling[part] @ (
+            shared - posterior.shared[:, None]
+        )
+        values[:, : terms.count] += shared
+        gram, score = posterior.gram[part], posterior.score[part]
+        for at in list(range(terms.count, count)) * _LOCAL_SWEEPS:
+            precision, pair = gram[:, at, at, None], (part, at - terms.count, None)
+            linear = score[:, at, None] - (gram[:, None, at] @ values)[:, 0] + precision * values[:, at]
+            chance, mean, variance = mixture_posterior(
+                precision, linear, centres[pair], variances[pair], log_weights[pair]
+            )
+            chosen = pick(chance, rng)
+            mean, variance = (np.take_along_axis(each, chosen, -1)[..., 0] for each in (mean, variance))
+            values[:, at] = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
+        values[:, : terms.own] += np.sqrt(extra[part, :, None]) * _normals(values[:, : terms.own].shape, rng)
+        draws[part] = values
+    draws[:, terms.pattern] *= 1 + _SHAPE_DOUBT * _normals((DRAWS,), rng)
+    mean, spread = posterior.totals[:, :1], np.sqrt(posterior.variances[:, :1] + extra[:, :1])
+    draws[:, 0] = falling(mean, spread, (draws[:, 0].argsort(1).argsort(1) + 1) / (DRAWS + 1))
+    return draws
+
+
+def _shared(posterior: CategoryPosterior, rng: np.random.Generator) -> Floats:
+    """(term, draw). Those with normal priors are integrated out while the rest take their steps."""
+    at = posterior.on_grid
+    covariance = posterior.shared_covariance
+    values = posterior.shared[:, None] + _root(covariance) @ _normals((len(covariance), DRAWS), rng)
+    inverse = np.linalg.inv(covariance[np.ix_(at, at)])
+    gram = inverse - np.diag(posterior.shared_prior[0, at])
+    score = inverse @ posterior.shared[at] - posterior.shared_prior[1, at]
+    moved = values[at]
+    for each in list(range(len(at))) * _SHARED_SWEEPS:
+        linear = score[each] - gram[each] @ moved + gram[each, each] * moved[each]
+        fit = linear[:, None] * priors.GRID - gram[each, each] * priors.GRID**2 / 2
+        moved[each] = priors.GRID[pick(normalised(posterior.log_masses[each] + fit), rng)[:, 0]]
+    return values + covariance[:, at] @ inverse @ (moved - values[at])
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    return np.linalg.cholesky((covariance + covariance.mT) / 2)
+
+
+def _normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Evenly spaced in probability and shuffled, so that few draws give steady ranges."""
+    even = special.ndtri(np.arange(1, DRAWS + 1) / (DRAWS + 1))
+    return rng.permuted(np.broadcast_to(even, shape), axis=-1)

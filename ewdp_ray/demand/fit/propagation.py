@@ -1,0 +1,248 @@
+"""The posterior of a whole category, by expectation propagation on the products' statistics.
+
+A product's coefficients are the category's, plus its differences from them, plus its departures for the
+watched rivals. Priors that are not normal are stood in for by normals, refined until they agree with them.
+The spreads of the differences, the weights of the departures and each product's noise are learnt meanwhile.
+"""
+
+import numpy as np
+
+from ewdp_ray.demand.fit import priors
+from ewdp_ray.demand.fit.mixtures import matching_normal, mixture_posterior, moments, normalised
+from ewdp_ray.demand.fit.screening import CHOSEN_BY_EVIDENCE
+from ewdp_ray.demand.fit.statistics import Columns, Statistics
+from ewdp_ray.demand.model import ABSENT_KINDS, Likeness
+from ewdp_ray.model.arrays import Floats, Ints
+
+_LEARNING, _MOST_TURNS = 16, 80
+_DAMPING = 0.6
+# The fit has settled when, in a turn, nearly every coefficient moves by less than this share of its error.
+_SETTLED, _NEARLY_ALL = 0.02, 0.99
+_STEPS = np.linspace(-3, 3, 25)
+_NONE = 1e-4
+# The least and the most by which a pair's variance is taken to exceed what the noise implies.
+_EXCESS = 0.25, 2.0
+_FIRST_PROMOTION_WEIGHT = 0.6
+
+
+class CategoryPosterior:
+    """After `settle`: `shared` and `shared_covariance` are the category's coefficients, as in `Terms`.
+
+    `local` is (product, term and then watched rival). Given `shared` its covariance is `covariance`, and its
+    mean falls by `coupling` times any rise in `shared`. `gram` and `score` are its likelihood.
+    """
+
+    def __init__(
+        self,
+        stats: Statistics,
+        layout: Columns,
+        likeness: Likeness,
+        products: Ints,
+        watched: Ints,
+        spans: Floats,
+    ) -> None:
+        self.stats, self.layout, self.terms = stats, layout, layout.terms
+        terms, count = self.terms, len(products)
+        self.alike = likeness.effects(products[:, None], watched)
+        self.strata = np.searchsorted(
+            priors.SIZE_RATIOS, likeness.share[watched] / likeness.share[products, None]
+        )
+        self._unwatched = _unwatched(likeness.share, products, self.strata)
+        self._pull = likeness.pull[products]
+        controls = [priors.TermPrior(*np.array(priors.CONTROL[:3]) / span) for span in spans]
+        own = [priors.OWN, *controls, priors.DIP, priors.DRIFT]
+        pattern = [priors.TermPrior(0.05, 0.1, priors.PATTERN_DIFFERENCES)] * terms.kinds
+        absence = [priors.TermPrior(0.2, 0.2, _NONE, 0)] * ABSENT_KINDS
+        weight = priors.TermPrior(_FIRST_PROMOTION_WEIGHT, 0.4, _NONE, 0)
+        centre, spread, self._usual, self._doubt = np.array(
+            [*own, *pattern, *absence, priors.RIVAL_BEND, weight]
+        ).T
+        self.on_grid = np.r_[terms.pattern, terms.absence, terms.promotion_weight]
+        masses = [priors.likeness_prior(terms.kinds)] * terms.kinds + [priors.ABSENCE] * ABSENT_KINDS
+        self.log_masses = np.array([*masses, priors.PROMOTION_WEIGHT])
+        self.shared, self.shared_prior = centre, np.array([spread**-2, centre / spread**2])
+        self.local = np.zeros((count, terms.count + layout.watched))
+        self.prior = np.zeros((2, *self.local.shape))
+        self.prior[0, :, : terms.count] = self._medians() ** -2
+        self.prior[0, :, terms.count :] = (0.05 * self._pull[:, None]) ** -2
+        self.log_weights = np.log(np.tile(priors.DEPARTURE_COUNTS / priors.DEPARTURE_COUNTS.sum(), (3, 1)))
+        self.noise = np.ones(count)
+        self.excess, self.settled = _EXCESS[0], False
+
+    def settle(self) -> "CategoryPosterior":
+        for turn in range(_MOST_TURNS):
+            before = self.totals
+            learning = turn < _LEARNING
+            if learning:
+                self._linearise()
+            self._solve()
+            self._refine(learning)
+            moved = np.abs(self.totals - before) / np.sqrt(self.variances)
+            if not learning and np.quantile(moved, _NEARLY_ALL) < _SETTLED:
+                self.settled = True
+                break
+        self._solve()
+        return self
+
+    @property
+    def totals(self) -> Floats:
+        return self.local + np.pad(self.shared, (0, self.layout.watched))
+
+    @property
+    def variances(self) -> Floats:
+        """Of `totals`."""
+        carried = np.eye(*self.coupling.shape[1:]) - self.coupling
+        return np.einsum("pdd->pd", self.covariance) + ((carried @ self.shared_covariance) * carried).sum(2)
+
+    def cavities(self) -> tuple[Floats, Floats]:
+        """What the sales say of each local coefficient, without its own prior: precision and linear term."""
+        variance = np.einsum("pdd->pd", self.covariance)
+        return np.maximum(1 / variance - self.prior[0], 0), self.local / variance - self.prior[1]
+
+    def departures(self) -> tuple[Floats, Floats, Floats]:
+        """The prior of each departure: its components' centres, variances and log weights."""
+        pull = self._pull[:, None, None]
+        near = self._expected()[..., None] * np.pad(
+            priors.NEAR_PATTERN, (0, len(priors.DEPARTURE_CENTRES) - 2)
+        )
+        variances = (priors.DEPARTURE_SPREADS * pull) ** 2 + near**2
+        return (
+            np.broadcast_to(priors.DEPARTURE_CENTRES * pull, variances.shape),
+            variances,
+            self.log_weights[self.strata],
+        )
+
+    def _expected(self) -> Floats:
+        return self.alike @ np.maximum(self.shared[self.terms.pattern], 0)
+
+    def _medians(self) -> Floats:
+        medians = self._usual.copy()
+        medians[self.terms.pattern] *= np.maximum(self.shared[self.terms.pattern], _NONE)
+        return medians
+
+    def _linearise(self) -> None:
+        """The weight of promotions multiplies every cross effect, so it enters by its tangent."""
+        terms, layout, totals = self.terms, self.layout, self.totals
+        weight, kinds = self.shared[terms.promotion_weight], np.arange(terms.kinds)
+        rivals = terms.count + np.arange(layout.watched)
+        change = np.zeros((len(totals), layout.count, totals.shape[1] + 1))
+        direct = np.r_[: terms.pattern.stop, terms.pattern.stop + terms.kinds : layout.prices.stop, -1]
+        change[:, direct, np.r_[: terms.promotion_weight, rivals, -1]] = 1
+        if terms.controls:
+            promoted, felt = (
+                np.r_[terms.pattern.stop + kinds, layout.promotions],
+                np.r_[terms.pattern, rivals],
+            )
+            change[:, promoted, felt] = weight
+            change[:, promoted, terms.promotion_weight] = totals[:, felt]
+            change[:, promoted, -1] = weight * totals[:, felt]
+        self._between = change.mT @ self.stats.between @ change
+        whole = self._between / self.noise[:, None, None] + change.mT @ self.stats.within @ change
+        # Each pair has a passing effect too, which belongs to these weeks alone. It is integrated out.
+        sizes = np.einsum("pdd->pd", whole)[:, rivals]
+        passing = np.sqrt((self.excess + self.stats.pair_doubt) / (sizes + 1e-9))
+        loads = whole[:, :, rivals] * passing[:, None]
+        whole -= loads @ np.linalg.solve(
+            np.eye(len(rivals)) + passing[..., None] * loads[:, rivals], loads.mT
+        )
+        self.gram, self.score = whole[:, :-1, :-1], whole[:, :-1, -1]
+        self._shared_error = self._error_of_sharing(change[0, : layout.pattern.stop, : terms.count])
+
+    def _error_of_sharing(self, change: Floats) -> Floats:
+        """The covariance that the category's pattern gains because products share a week's shocks."""
+        felt, count = slice(self.terms.own, self.terms.promotion_weight), self.terms.count
+        scores = self.stats.scores @ change[:, felt]
+        together = scores.sum(0)
+        information = self.gram[:, felt, felt].sum(0) + np.eye(scores.shape[2]) * 0.25**-2
+        inverse = np.linalg.inv(information)
+        sizes, directions = np.linalg.eigh(
+            inverse @ (together.T @ together - (scores.mT @ scores).sum(0)) @ inverse
+        )
+        error = np.zeros((count, count))
+        error[felt, felt] = (directions * np.maximum(sizes, 0)) @ directions.T
+        return error
+
+    def _solve(self) -> None:
+        count, (precision, linear) = self.terms.count, self.prior
+        self.covariance = np.linalg.inv(self.gram + precision[:, None] * np.eye(precision.shape[1]))
+        self.coupling = self.covariance @ self.gram[:, :, :count]
+        alone = (self.covariance @ (self.score + linear)[..., None])[..., 0]
+        information = (self.gram[:, :count, :count] - self.gram[:, :count] @ self.coupling).sum(0)
+        evidence = self.score[:, :count].sum(0) - np.einsum("phd,pd->h", self.gram[:, :count], alone)
+        weakened = np.linalg.solve(
+            np.eye(count) + information @ self._shared_error, np.c_[information, evidence]
+        )
+        self.information, self.evidence = (weakened[:, :-1] + weakened[:, :-1].T) / 2, weakened[:, -1]
+        self.shared_covariance = np.linalg.inv(self.information + np.diag(self.shared_prior[0]))
+        self.shared = self.shared_covariance @ (self.evidence + self.shared_prior[1])
+        self.local = alone - self.coupling @ self.shared
+
+    def _refine(self, learning: bool) -> None:
+        count = self.terms.count
+        precision, linear = self.cavities()
+        of_pairs = precision[:, count:], linear[:, count:]
+        chance, *components = mixture_posterior(*of_pairs, *self.departures())
+        pairs = self.prior[:, :, count:]
+        pairs[:] = _damped(pairs, matching_normal(*of_pairs, *moments(chance, *components)))
+
+        at, variance = self.on_grid, np.diag(self.shared_covariance)[self.on_grid]
+        outer = (
+            np.maximum(1 / variance - self.shared_prior[0, at], 0),
+            self.shared[at] / variance - self.shared_prior[1, at],
+        )
+        fit = outer[1][:, None] * priors.GRID - outer[0][:, None] * priors.GRID**2 / 2
+        found = moments(normalised(self.log_masses + fit), priors.GRID, _NONE**2)
+        self.shared_prior[:, at] = _damped(self.shared_prior[:, at], matching_normal(*outer, *found))
+        if learning:
+            self._learn_weights(chance)
+            self._learn_excess(*of_pairs)
+            self._learn_differences(precision[:, :count], linear[:, :count])
+            self._learn_noise()
+
+    def _learn_weights(self, chance: Floats) -> None:
+        """A rival that is not watched counts as one that keeps near the pattern."""
+        for stratum, weights in enumerate(np.exp(self.log_weights)):
+            fits, start = chance[self.strata == stratum] / weights, weights
+            for _ in range(8):
+                counts = priors.DEPARTURE_COUNTS + start * (fits / (fits @ start)[:, None]).sum(0)
+                counts[:2] += self._unwatched[stratum] * start[:2] / start[:2].sum()
+                start = counts / counts.sum()
+            self.log_weights[stratum] = np.log(start)
+
+    def _learn_excess(self, precision: Floats, linear: Floats) -> None:
+        """Complements are rare, so pairs that fall short of the pattern show how far chance goes."""
+        fair = slice(CHOSEN_BY_EVIDENCE if self._unwatched.any() else 0, None)
+        z = (linear / np.sqrt(precision + 1e-9))[:, fair][precision[:, fair] > 1e-3]
+        spread = (np.minimum(z[z < 0] ** 2, 16).sum() + 10) / ((z < 0).sum() + 10)
+        self.excess = float(np.clip((1 + self.excess) * spread - 1, *_EXCESS))
+
+    def _learn_differences(self, precision: Floats, linear: Floats) -> None:
+        variances = (self._medians()[:, None] * np.exp(self._doubt[:, None] * _STEPS)) ** 2
+        gain = 1 + precision[..., None] * variances
+        fit = (linear[..., None] ** 2 * variances / gain - np.log(gain)).sum(0) - _STEPS**2
+        self.prior[0, :, : self.terms.count] = 1 / (normalised(fit / 2) * variances).sum(1)
+
+    def _learn_noise(self) -> None:
+        left = np.c_[-self.totals, np.ones(len(self.local))]
+        squares = np.einsum("pa,pab,pb->p", left, self._between, left)
+        used = (self._between[:, :-1, :-1] * self.covariance).sum((1, 2)) / self.noise
+        self.noise = (np.maximum(squares, 0) + 2) / (np.maximum(self.stats.free_weeks - used, 0) + 2)
+
+
+def _damped(old: Floats, new: tuple[Floats, Floats]) -> Floats:
+    """Part of the way to a new normal. Its precision may move by powers of ten, so that moves by its log."""
+    precision = old[0] ** (1 - _DAMPING) * new[0] ** _DAMPING
+    share = np.divide(
+        precision - old[0],
+        new[0] - old[0],
+        out=np.full(precision.shape, _DAMPING),
+        where=np.abs(new[0] - old[0]) > 1e-9 * old[0],
+    )
+    return np.array([precision, old[1] + share * (new[1] - old[1])])
+
+
+def _unwatched(share: Floats, products: Ints, strata: Ints) -> Floats:
+    """How many pairs of each stratum are not watched."""
+    below = np.searchsorted(np.sort(share), share[products, None] * priors.SIZE_RATIOS, "right").sum(0)
+    pairs = np.diff([0, *below, len(share) * len(products)]) - [0, len(products), 0]
+    return np.maximum(pairs - np.bincount(strata.ravel(), minlength=3), 0)

@@ -1,0 +1,98 @@
+"""Two tests of a category's fit: on its last weeks, unseen, and on rivals' prices from the wrong weeks."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ewdp_ray.demand.effects import Effects, sums_by
+from ewdp_ray.demand.fit.own_pass import fit_own
+from ewdp_ray.demand.fit.pooled_fit import PooledFit, fit_pooled
+from ewdp_ray.demand.fit.rivals import Attributes, likeness_of, rivals_of
+from ewdp_ray.demand.model import LEAST_LISTED, DemandModel
+from ewdp_ray.demand.panel.projection import ratio
+from ewdp_ray.demand.panel.series import QUARTER, SalesSeries, Singles
+from ewdp_ray.demand.shelf import history
+from ewdp_ray.model.arrays import Floats
+
+_FEWEST_HELD_OUT = 3
+# The tests refit on a sample of each product's stores, to about this many weeks of series in all.
+_MOST_CELLS, _FEWEST_STORES = 1_000_000, 8
+_PLACEBO_PRODUCTS = 100
+# Far from a half or a quarter of any whole number of years, at which promotions may repeat.
+_PLACEBO_TURN = 0.382
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """`model` has not seen the last `weeks`. `misses` is (stage, product), as money, and `sold` the revenue.
+
+    The stages know only the level; the price too; its promotions too; and its competitors too.
+    """
+
+    weeks: int
+    model: DemandModel
+    misses: Floats
+    sold: np.ndarray
+
+
+def fit_series(series: SalesSeries, attributes: Attributes) -> PooledFit:
+    own = fit_own(series)
+    rivals = rivals_of(series, own, likeness_of(series, attributes, own.pull))
+    return fit_pooled(series, own, rivals, np.arange(len(series.products)))
+
+
+def held_out_weeks(series: SalesSeries) -> int:
+    """A quarter, or 0 if there are too few weeks to spare any."""
+    weeks = min(max(series.periods_in(QUARTER), 2 * _FEWEST_HELD_OUT), len(series.weeks) // 4)
+    return weeks if weeks >= _FEWEST_HELD_OUT else 0
+
+
+def sampled_stores(series: SalesSeries) -> SalesSeries:
+    """The choice goes by the stores' names, so `--by` has no part in it."""
+    most = max(_FEWEST_STORES, _MOST_CELLS // (len(series.products) * len(series.weeks)))
+    if np.diff(series.starts).max() <= most:
+        return series
+    luck = np.array([zlib.crc32(name.encode()) for name in series.stores])[series.store]
+    rank = np.empty(len(luck), np.int64)
+    rank[np.lexsort((luck, series.product))] = np.arange(len(luck)) - series.starts[series.product]
+    return series.of_series(rank < most)
+
+
+def on_last_weeks(series: SalesSeries, early: PooledFit) -> HeldOut:
+    weeks = len(series.weeks) - len(early.series.weeks)
+    model, last = early.model(None), series.during(slice(-weeks, None))
+    effects, now = Effects(model, last.product, last.store, last.model), history(last)
+    steps = [
+        np.zeros_like(now.price),
+        effects.coefficient(0) * now.price,
+        effects.promotions(now),
+        effects.rivals(now),
+    ]
+    misses = np.array([missed(last, felt) for felt in np.cumsum(steps, 0)])
+    return HeldOut(weeks, model, misses, np.bincount(last.product, last.revenue, len(last.products)))
+
+
+def missed(series: SalesSeries, felt: Singles) -> Floats:
+    """Each product's weekly misses over all the stores, as money. Each store is given its true level."""
+    units, count = np.nan_to_num(series.units), len(series.products)
+    shape = np.exp(np.clip(felt - felt.mean(1, keepdims=True), -20, 20)) * ~np.isnan(series.units)
+    gaps = sums_by(series.product, shape * ratio(units.sum(1), shape.sum(1))[:, None] - units, count)
+    price = ratio(
+        np.bincount(series.product, series.revenue, count), np.bincount(series.product, units.sum(1), count)
+    )
+    return np.abs(gaps).sum(1) * price
+
+
+def placebo(fit: PooledFit, candidates: int) -> tuple[float, float]:
+    """A product's mean length of list, and its summed strength, when its rivals are turned round in time."""
+    products = fit.products[:: -(-len(fit.products) // _PLACEBO_PRODUCTS)]
+    turned = fit_pooled(
+        fit.series, fit.own, fit.rivals, products, round(_PLACEBO_TURN * len(fit.series.weeks))
+    )
+    return listed_sizes(turned, candidates)
+
+
+def listed_sizes(fit: PooledFit, candidates: int) -> tuple[float, float]:
+    lists = [np.sort(each[each >= LEAST_LISTED])[-candidates:] for each in fit.strengths()]
+    return float(np.mean([len(each) for each in lists])), float(np.mean([each.sum() for each in lists]))

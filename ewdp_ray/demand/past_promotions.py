@@ -1,0 +1,149 @@
+"""What each past promotion added, took from other products and from the weeks after, and so left."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ewdp_ray.demand.diversion import felt_by_others
+from ewdp_ray.demand.effects import sums_by
+from ewdp_ray.demand.model import DIP_WEIGHTS, PROMOTED, bent, ranged
+from ewdp_ray.demand.panel.projection import ratio
+from ewdp_ray.demand.panel.series import SalesSeries, Singles
+from ewdp_ray.demand.shelf import Market, history
+from ewdp_ray.model.arrays import Floats, Ints
+
+# A product is promoted in a store if it is cut this deep or a control lifts it, and in a week if the stores
+# that promote it have this share of its sales.
+_LEAST_DEPTH, _LEAST_REACH = 0.05, 0.25
+# The level without a promotion is a mean over about this many weeks each side, in which its own count little.
+_NEARBY_WEEKS, _PROMOTED_WEIGHT = 5, 0.1
+_CURVE_STEP = 0.05
+
+Columns = dict[str, np.ndarray]
+
+
+class Losses(NamedTuple):
+    """As `felt_by_others`, for units, revenue and margin. The last is NaN unless every cost is known."""
+
+    units: tuple[Floats, Floats]
+    revenue: tuple[Floats, Floats]
+    margin: tuple[Floats, Floats]
+
+    @classmethod
+    def of(cls, market: Market, units: Floats, coefficients: Floats) -> "Losses":
+        shelf = market.shelf
+        return cls(
+            *(
+                felt_by_others(market, units * each, coefficients)
+                for each in (1, shelf.regular, shelf.regular - shelf.cost)
+            )
+        )
+
+
+def review(series: SalesSeries, market: Market, others: Singles, coefficients: Floats) -> Columns:
+    """A row for each run of promoted weeks. `product` and `first` are positions, and `controls` has means."""
+    effects, past, count, terms = market.effects, history(series), len(market.products), market.model.terms
+    of_controls = effects.promotions(
+        past._replace(controls=past.controls * series.is_promotion[:, None, None])
+    )
+    own = effects.coefficient(0) * past.discount + of_controls
+    counted = ~np.isnan(series.units)
+    promoted = counted & ((past.discount < np.log1p(-_LEAST_DEPTH)) | (of_controls > PROMOTED))
+    units, around = np.nan_to_num(series.units), np.exp(others + effects.promotions(past) - of_controls)
+    weights = counted * np.where(promoted, np.float32(_PROMOTED_WEIGHT), np.float32(1))
+    smoother = ndimage.gaussian_filter1d(
+        np.eye(len(series.weeks), dtype=np.float32), series.periods_in(_NEARBY_WEEKS), mode="constant"
+    )
+    base = (
+        ratio((weights * units / np.exp(own)) @ smoother, (weights * around) @ smoother) * around * counted
+    ).astype(np.float32)
+    reach = ratio(sums_by(series.product, base * promoted, count), sums_by(series.product, base, count))
+    edges = np.diff(reach >= _LEAST_REACH, axis=1, prepend=False, append=False).nonzero()
+    product, first, stop = edges[0][::2], edges[1][::2], edges[1][1::2]
+
+    def total(weekly: np.ndarray) -> Floats:
+        running = np.pad(np.cumsum(weekly, 1, dtype=float), ((0, 0), (1, 0)))
+        return running[product, stop] - running[product, first]
+
+    def over_stores(values: np.ndarray) -> Floats:
+        return total(sums_by(series.product, values * promoted, count))
+
+    scale = np.exp(series.level, dtype=np.float32)[:, None]
+    regular, paid = scale * np.exp(series.regular), scale * np.exp(series.log_price)
+    usual, sold, usual_revenue = over_stores(base), over_stores(units), over_stores(base * regular)
+    gains = {"units": sold - usual, "revenue": over_stores(units * paid) - usual_revenue}
+    cost = ratio(over_stores(base * market.shelf.cost[:, None].astype(np.float32)), usual)
+    gains["margin"] = gains["revenue"] - cost * gains["units"]
+    values: dict[str, Floats | float] = {
+        "units": 1.0,
+        "revenue": usual_revenue / usual,
+        "margin": usual_revenue / usual - cost,
+    }
+
+    store_weeks, lift = total(reach), effects.lift(past)
+    cut, as_price, square, lifted = (
+        over_stores(base * each) / usual for each in (past.discount, effects.as_price(past), bent(lift), lift)
+    )
+    drawn = coefficients[:, (terms.promotion_weight, terms.dip)][product]
+    move = cut[:, None] + drawn[:, 0] * as_price[:, None]
+    dip = (usual / (stop - first))[:, None] * _dip(drawn[:, 1], lifted[:, None], market.period)
+    found: Columns = {
+        "product": product,
+        "first": first,
+        "weeks": stop - first,
+        "reach": store_weeks / (stop - first),
+    }
+    found |= {
+        "depth": 1 - over_stores(base * paid) / usual_revenue,
+        "lift": sold / usual - 1,
+        "extra_units": gains["units"],
+    }
+    found["controls"] = (
+        np.array(
+            [over_stores(base * each) / usual for each in past.controls * series.is_promotion[:, None, None]]
+        )
+        .reshape(-1, len(product))
+        .T
+    )
+    for name, (linear, squared) in Losses.of(market, market.shelf.volume, coefficients)._asdict().items():
+        taken = store_weeks[:, None] * (linear[product] * move + squared[product] * square[:, None])
+        net = gains[name][:, None] + taken + dip * np.reshape(values[name], (-1, 1))
+        found |= ranged(f"net_{name}", net)
+        if name == "units":
+            found |= {"taken_units": -taken[:, 0], "dip_units": -dip[:, 0]}
+    return found
+
+
+def discount_curves(market: Market, coefficients: Floats) -> Columns:
+    """A week's net change in the category for each product and depth of cut, up to the deepest seen."""
+    shelf, count, terms = market.shelf, len(market.products), market.model.terms
+    level = shelf.level * shelf.on_shelf
+    units, revenue, costs, lowest = (
+        np.bincount(shelf.product, level * each, count)
+        for each in (1, shelf.regular, shelf.cost, shelf.lowest)
+    )
+    steps = np.where(units > 0, (1 - ratio(lowest, revenue)) / _CURVE_STEP + 1e-6, 0).astype(int).clip(0, 15)
+    product: Ints = np.repeat(np.arange(count), steps)
+    depth = _CURVE_STEP * (1 + np.arange(len(product)) - np.repeat(np.cumsum(steps) - steps, steps))
+    cut = np.log1p(-depth)[:, None]
+    lift = -cut * market.model.likeness.pull[product, None]
+    grown = np.exp(coefficients[product, 0] * cut)
+    later = _dip(coefficients[product, terms.dip], lift, market.period)
+    extra = grown - 1 + later
+    gains = {
+        "units": units[product, None] * extra,
+        "revenue": revenue[product, None] * (extra - grown * depth[:, None]),
+    }
+    gains["margin"] = gains["revenue"] - costs[product, None] * extra
+    found: Columns = {"product": product, "depth": depth.round(2)}
+    for name, (linear, squared) in Losses.of(market, level, coefficients)._asdict().items():
+        found |= ranged(f"net_{name}", gains[name] + linear[product] * cut + squared[product] * bent(lift))
+    return found
+
+
+def _dip(dip: Floats, lift: Floats, period: str) -> Floats:
+    """The change over the weeks after, in weeks of ordinary sales."""
+    return sum(
+        (np.expm1(weight * dip * lift * (lift > PROMOTED)) for weight in DIP_WEIGHTS[period]), np.zeros(1)
+    )

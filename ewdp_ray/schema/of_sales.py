@@ -1,0 +1,273 @@
+"""The tables of a run with sales, and those of its stored demand model."""
+
+from ewdp_ray.schema.declaring import FLAG, PAIR, PRODUCT, REAL, SHARE, TEXT, WHOLE, Table
+
+_OWN = (
+    "own_elasticity own_low own_high",
+    REAL,
+    "The percentage change in its units when its own price rises by 1%, and its 95% range",
+)
+_OWN_BASIS = ("own_basis", SHARE, "How much of that its own sales decided. The rest is borrowed")
+_AT_STAKE = "The revenue a week that would be misjudged, were the price to move by 10%"
+_NETS = (
+    (
+        "net_units* net_revenue*",
+        REAL,
+        "The change in the whole category, after other products' losses and the dip",
+    ),
+    ("net_margin*", REAL, "The same in margin, if every product's cost is known"),
+)
+
+SALES_TABLES = {
+    "demand": Table(
+        "product that sold",
+        PRODUCT,
+        ("item group", TEXT, "Its id in the sales, and its value of `--by`"),
+        ("revenue units", REAL, "Its mean sales a week"),
+        ("level", REAL, "Its recent units a week, at the regular price and with no promotion"),
+        ("price cost", REAL, "Its regular price, and its latest unit cost if that is known"),
+        _OWN,
+        _OWN_BASIS,
+        ("exposure*", REAL, "The sum of its strengths for all the other products, listed or not"),
+        ("diversion*", SHARE, "The share of what it gains from a price cut that other products lose"),
+        ("dip*", SHARE, "The share of a promotion's extra units that the weeks after lose"),
+        ("error error_level", SHARE, "As in `sales`, for this product"),
+        sheet=True,
+    ),
+    "lifts": Table(
+        "product and control",
+        PRODUCT,
+        ("control", TEXT, "The promotion, or other control"),
+        ("lift*", SHARE, "The rise in its units with the control at its most, and no change of price"),
+        ("basis", SHARE, "How much of that its own sales decided"),
+        sheet=True,
+    ),
+    "promotions": Table(
+        "past promotion of a product, over all the stores",
+        PRODUCT,
+        ("week", TEXT, "Its first week"),
+        ("weeks", WHOLE, "Its length"),
+        (
+            "reach depth",
+            SHARE,
+            "The share of the product's sales in the stores that ran it, and their price cut",
+        ),
+        ("controls", TEXT, "What went with it"),
+        ("lift", SHARE, "The rise in units that was seen in those stores"),
+        (
+            "extra_units taken_units dip_units",
+            REAL,
+            "That rise, what other products lost, and what the weeks after lost",
+        ),
+        ("taken dip", SHARE, "Those two losses as shares of the extra units"),
+        *_NETS,
+        sheet=True,
+    ),
+    "discounts": Table(
+        "product and depth of a week's price cut, up to the deepest that it has had",
+        PRODUCT,
+        ("depth", SHARE, "The cut from the regular price, in every store"),
+        *_NETS,
+        sheet=True,
+    ),
+    "unlisted": Table(
+        "missing competitor, and each tested product's five likeliest, with sales",
+        PAIR,
+        ("rank", WHOLE, "1 has the most evidence among those that the product does not list"),
+        ("eta*", REAL, "Its strength, by the demand model"),
+        ("z", REAL, "The evidence, in standard errors. It orders the worklist"),
+        ("q", REAL, "The share of false flags to expect in the category, were this the last one flagged"),
+        ("missing", FLAG, "`q` is within `--fdr`, and the test's own estimate reaches `epsilon`"),
+        ("twins", TEXT, "Products priced in step with the competitor, any of which may be the real one"),
+        ("at_stake", REAL, _AT_STAKE),
+        sheet=True,
+    ),
+    "tested": Table(
+        "product of the table or of the sales, with sales",
+        PRODUCT,
+        (
+            "status",
+            TEXT,
+            "`missing` (its model lacks a competitor), `nothing found`, `nothing to test` (it lists every "
+            "product that could be) or `not tested`",
+        ),
+        ("reason", TEXT, "Why it was not tested"),
+        ("weeks", WHOLE, "The weeks in which it sold"),
+        ("missing", WHOLE, "The competitors that its model lacks"),
+        ("detectable", REAL, "The least strength that its sales would show, four times in five"),
+        ("compared untested", WHOLE, "The unlisted products that could be tested for it, and that could not"),
+        (
+            "untestable",
+            TEXT,
+            "Up to ten of the latter, priced in step with it or with those that it lists",
+        ),
+        (
+            "disagrees",
+            FLAG,
+            "The table's coefficients are beyond what the sales allow. It is blank if none could be compared",
+        ),
+        (
+            "at_stake",
+            REAL,
+            "The sum of that in `coefficients`, if it disagrees, and in `unlisted` for what it lacks",
+        ),
+        sheet=True,
+    ),
+    "sales": Table(
+        "category, with sales",
+        ("products stores weeks", WHOLE, "What its sales hold. With `--by`, a product counts once in each"),
+        ("estimated", WHOLE, "Products in our estimate. It is blank if the table was given"),
+        ("tested with_missing", WHOLE, "Products that were tested, and those that lack a competitor"),
+        (
+            "listed placebo",
+            REAL,
+            "The estimate's mean length of list; the same with prices shifted in time",
+        ),
+        ("noise", FLAG, "`placebo` is half of `listed` or more, or competitors do not help to predict"),
+        ("penalty", REAL, "Blank. Runs of format 2 have the evidence that a competitor needed to be listed"),
+        ("stores_added", FLAG, "Each store sold too little to model, so their sales were added up"),
+        ("missing_weeks", WHOLE, "Weeks within the period in which the category has no row"),
+        ("zero_weeks", WHOLE, "A product's unsold weeks in a store that count as sales of zero"),
+        ("absent_weeks", WHOLE, "Those left out instead: it was not on the shelf, or nothing was recorded"),
+        ("filled_prices", WHOLE, "Prices taken from other stores or from the neighbouring weeks"),
+        (
+            "digest",
+            TEXT,
+            "Stands for the sales, lists and settings. An equal one is not worked out again",
+        ),
+        (
+            "verdict",
+            TEXT,
+            "What can be used: `pairs`, competitors `together`, only `own` elasticities, or none as they "
+            "are `borrowed`",
+        ),
+        ("advice", TEXT, "The verdict in words"),
+        ("period", TEXT, "What a week is in this run: a week, a fortnight, a four-week period or a month"),
+        ("revenue own_elasticity", REAL, "The revenue a week, and the mean own elasticity by revenue"),
+        ("own_measured", SHARE, "The share of the revenue whose own elasticity is mostly measured"),
+        ("diversion*", SHARE, "The share of what a price cut gains that other products lose"),
+        (
+            "strength placebo_strength",
+            REAL,
+            "A product's summed listed strengths; the same with prices shifted in time",
+        ),
+        ("held_out_weeks", WHOLE, "The last weeks, which a second fit predicted unseen"),
+        (
+            "error_level error_price error_promotions error",
+            SHARE,
+            "Its weekly miss, as a share of sales: knowing each store's level; prices too; promotions too; "
+            "competitors too",
+        ),
+        (
+            "error_table error_mended",
+            SHARE,
+            "The same miss with the given table's elasticities, and with the mended one's",
+        ),
+        (
+            "compared disagreeing",
+            WHOLE,
+            "The table's models whose coefficients were compared, and those that disagree",
+        ),
+        ("settled", FLAG, "The demand model's calculation settled"),
+        sheet=True,
+    ),
+    "evidence": Table(
+        "week of each category's leading finds, with sales",
+        PAIR,
+        ("week", TEXT, "The week"),
+        (
+            "price sales",
+            REAL,
+            "Its log price and the product's log units, less what the model explains",
+        ),
+    ),
+    "elasticities": Table(
+        "product and candidate, if the table was estimated from the sales",
+        PAIR,
+        ("own_elasticity", REAL, "The percentage change in its units when its own price rises by 1%"),
+        (
+            "cross_elasticity",
+            REAL,
+            "The same for the competitor's price. It is 0 if the pair is not listed, and below 0 for a "
+            "complement",
+        ),
+        ("own_low own_high cross_low cross_high", REAL, "Their 95% ranges"),
+        ("own_basis cross_basis", SHARE, "How much of each its own sales decided. The rest is borrowed"),
+    ),
+    "coefficients": Table(
+        "term of a table that was set against sales. A product with itself is its own elasticity",
+        PAIR,
+        ("given", REAL, "The table's elasticity"),
+        ("estimate*", REAL, "The sales' own"),
+        ("basis", SHARE, "How much of that the product's own sales decided"),
+        ("disagrees", FLAG, "The two differ by more than both their errors allow"),
+        ("at_stake", REAL, _AT_STAKE),
+        sheet=True,
+    ),
+    "mended": Table(
+        "product and competitor of that table, mended. It can be run as a table",
+        PAIR,
+        ("own_elasticity cross_elasticity", REAL, "As in `elasticities`"),
+        ("source", TEXT, "`given`; `added` from the sales; or `replaced`, with the rest of its model"),
+        sheet=True,
+    ),
+    "names": Table(
+        "product whose name is known", PRODUCT, ("name", TEXT, "From the sales or the product table")
+    ),
+}
+
+_ARRAY = "A list with "
+MODEL_TABLES = {
+    "shelf": Table(
+        "product and store",
+        ("product store group", TEXT, "The group is the value of `--by`, or empty"),
+        (
+            "regular level",
+            REAL,
+            "The regular price now, and the recent units a week at it, with no promotions",
+        ),
+        ("on_shelf", FLAG, "It is still sold there. If not, it is no part of a plan's base"),
+        ("volume revenue", REAL, "Its mean units and revenue a week"),
+        ("lowest highest", REAL, "The prices that it has had"),
+        ("lasting", SHARE, "The share of its price's variance that comes from changes of the regular price"),
+        ("cost", REAL, "Its latest unit cost, if that is known"),
+    ),
+    "effects": Table(
+        "product and coefficient",
+        ("product competitor", TEXT, "The competitor is named for a `departure`"),
+        (
+            "term",
+            TEXT,
+            "`own`, `control NAME`, `dip`, `drift`, `like KIND`, `absent all`, `absent like`, `bend`, "
+            "`promotion weight` or `departure`",
+        ),
+        ("mean basis", REAL, "Its estimate, and the share of that which the product's own sales decided"),
+        ("draws", REAL, _ARRAY + "119 joint draws, each rounded to one of 255 steps around the mean"),
+    ),
+    "likeness": Table(
+        "product",
+        PRODUCT,
+        (
+            "share pull",
+            REAL,
+            "Its share of the revenue, and the size of own elasticity by which it counts as a rival",
+        ),
+        ("classes", WHOLE, _ARRAY + "its class for each `like` term"),
+        ("cut", REAL, _ARRAY + "the fall in log price that lifts it as much as each control"),
+    ),
+    "controls": Table(
+        "control",
+        ("control", TEXT, "Its name"),
+        ("resting least most", REAL, "Its value in the base, and those seen"),
+    ),
+    "group_effects": Table(
+        "model of `--by`",
+        PRODUCT,
+        (
+            "shift spread basis",
+            REAL,
+            "Lists with its difference from the product's coefficient, that one's error, and its basis: for "
+            "the own elasticity, for the controls as a share, and for each departure",
+        ),
+    ),
+}

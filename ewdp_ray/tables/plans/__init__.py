@@ -1,0 +1,1 @@
+"""Plans of prices and promotions, as users write them."""

@@ -1,0 +1,203 @@
+"""Reads a plan from a file, a frame or flags. Whether its ids are known is for others to say."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import polars as pl
+
+from ewdp_ray.common.wording import PADDING, fold, listing, quote, suggestion
+from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import ReadOptions
+from ewdp_ray.tables.formats.column_names import as_text
+from ewdp_ray.tables.formats.opening import name_of, open_tables
+from ewdp_ray.tables.formats.raw_table import RawTable, cell
+from ewdp_ray.tables.sales.amounts import Amounts
+
+CASE_KEYS = ("scenario", "week")
+_IDS = ("category", "store", "product")
+_ACTIONS = ("price", "change", "delist")
+_ROLES = (*CASE_KEYS, *_IDS, *_ACTIONS, "cost")
+_SWITCHES = dict.fromkeys(("yes", "y", "true", "on", "x"), "1") | dict.fromkeys(
+    ("no", "n", "false", "off"), "0"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`rows` has `row`, the ids, `price`, `change`, `delist`, `cost`, and c0, c1... for the run's controls.
+
+    It has `scenario` and `week` only if they were given. `place` says in words where a row is.
+    """
+
+    rows: pl.DataFrame
+    place: Callable[[int], str]
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in CASE_KEYS if key in self.rows]
+
+    def refuse(self, wrong: pl.Expr | pl.Series, message: Callable[..., str], *details: object) -> None:
+        """Raise InputError for the first row that is wrong, if any is. `message` gets it, and `details`."""
+        if len(found := self.rows.filter(wrong).head(1)):
+            row = found.row(0, named=True)
+            raise InputError(f"{self.place(row['row'])}: {message(row, *details)}")
+
+
+def read_plan(source: Any, controls: Sequence[str]) -> Plan:
+    """Bad input raises InputError, which names the row."""
+    name = name_of(source).replace("The frame", "The plan")
+    with open_tables(source, ReadOptions(), of_products=True) as tables:
+        parts = [batch for table in tables for batch in _batches(table, controls)]
+    if not parts:
+        raise InputError(f"{name} has no rows. Give a row for each change.")
+    return _checked(pl.concat(parts, how="diagonal_relaxed"), controls, lambda row: f"{name}, row {row:,}")
+
+
+def plan_of_flags(
+    prices: Sequence[str], switched_on: Sequence[str], delisted: Sequence[str], controls: Sequence[str]
+) -> Plan:
+    """A control that names no product is switched on for every product that has a price."""
+    rows: list[dict[str, str]] = []
+    for flag in prices:
+        product, _, value = flag.rpartition("=")
+        if not product or not value.strip():
+            raise InputError(f'--price {quote(flag)} should be like "PRODUCT=-25%" or "PRODUCT=2.49".')
+        rows.append(
+            {
+                "flag": f"--price {quote(flag)}",
+                "product": product,
+                "change" if "%" in value else "price": value,
+            }
+        )
+    priced = [row["product"] for row in rows]
+    for flag in switched_on:
+        product, _, control = flag.rpartition("=")
+        if not product and not priced:
+            raise InputError(
+                f'--on {quote(flag)} names no product. Add a --price, or write --on "PRODUCT={flag}".'
+            )
+        if (at := _position(control, controls)) is None:
+            _refuse_name(f"--on {quote(flag)}", control, (), controls)
+        rows += [
+            {"flag": f"--on {quote(flag)}", "product": each, f"c{at}": "1"}
+            for each in ([product] if product else priced)
+        ]
+    rows += [
+        {"flag": f"--delist {quote(product)}", "product": product, "delist": "1"} for product in delisted
+    ]
+    table = pl.DataFrame(rows, infer_schema_length=None).with_row_index("row")
+    return _checked(table.drop("flag"), controls, lambda row: rows[row]["flag"])
+
+
+def _position(name: str, names: Sequence[str]) -> int | None:
+    return next((at for at, other in enumerate(names) if fold(other) == fold(name)), None)
+
+
+def _refuse_name(place: str, name: str, roles: Sequence[str], controls: Sequence[str]) -> NoReturn:
+    known = f"The run's controls are {listing(controls, 20)}." if controls else "The run has no controls."
+    others = f" A plan may also have {', '.join(roles)}. Rename or remove it." * bool(roles)
+    raise InputError(
+        f"{place}: {quote(name)} would do nothing.{suggestion(name, [*roles, *controls])} {known}{others}"
+    )
+
+
+def _batches(table: RawTable, controls: Sequence[str]) -> Iterator[pl.DataFrame]:
+    positions: dict[str, int] = {}
+    for at, heading in enumerate(table.header):
+        role, control = _position(heading, _ROLES), _position(heading, controls)
+        if not heading:
+            continue
+        if role is None and control is None:
+            _refuse_name(f"{table.name}, column {at + 1}", heading, _ROLES, controls)
+        if (key := f"c{control}" if role is None else _ROLES[role]) in positions:
+            raise InputError(f"{table.name} has two columns called {quote(heading)}. Keep one.")
+        positions[key] = at
+    if "product" not in positions or not positions.keys() - {*CASE_KEYS, *_IDS, "cost"}:
+        raise InputError(
+            f"{table.name} needs a column 'product', and one of price, change, delist or a control."
+        )
+    for batch in filter(len, table.read(sorted(positions.values()))):
+        columns = {key: batch[cell(at)] for key, at in positions.items()}
+        yield pl.DataFrame(
+            {"row": batch["row"]}
+            | columns
+            | {key: as_text(columns[key], table, positions[key]) for key in _IDS if key in columns}
+        )
+
+
+def _checked(rows: pl.DataFrame, controls: Sequence[str], place: Callable[[int], str]) -> Plan:
+    rows = rows.with_columns(pl.col(pl.String).str.strip_chars(PADDING).replace("", None))
+    rows = rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
+    if rows.is_empty():
+        raise InputError(f"{place(1)}: the plan is blank. Give a row for each change.")
+    numbered = [*_ACTIONS, "cost", *(f"c{at}" for at in range(len(controls)))]
+    rows = rows.with_columns(
+        pl.lit(None, pl.String).alias(key) for key in (*_IDS, *numbered) if key not in rows
+    )
+    written = Plan(rows, place)
+    for key in ("product", *written.keys):
+        written.refuse(pl.col(key).is_null(), lambda _, name: f"the {name} is blank. Fill it in.", key)
+    headings = dict(zip(numbered, (*_ACTIONS, "cost", *controls), strict=True))
+    plan = Plan(rows.with_columns(_numbers(written, key, headings[key]) for key in numbered), place)
+    if (
+        "week" in rows
+        and rows["week"].dtype == pl.String
+        and rows["week"].str.contains(r"^[1-9]\d{0,8}$").all()
+    ):
+        plan = Plan(plan.rows.with_columns(pl.col("week").cast(pl.Int64)), place)
+    price, change, delist = pl.col("price"), pl.col("change"), pl.col("delist")
+    plan.refuse(
+        price <= 0,
+        lambda row: (
+            f"a price of {row['price']:g} cannot be charged. Give one above 0. For a cut write -25% as the "
+            "change, and to stop selling use delist."
+        ),
+    )
+    plan.refuse(
+        change <= -1,
+        lambda row: f"a change of {row['change']:.0%} leaves no price. To stop selling, use delist.",
+    )
+    plan.refuse(
+        pl.col("cost") < 0, lambda row: f"the cost is {row['cost']:g}. Give the cost of one unit, from 0 up."
+    )
+    plan.refuse(
+        price.is_not_null() & change.is_not_null(), lambda _: "it has both a price and a change. Keep one."
+    )
+    plan.refuse(~delist.is_in([0.0, 1.0]), lambda row: f"delist is {row['delist']:g}. Write yes or no.")
+    plan.refuse(
+        pl.all_horizontal(pl.col(numbered).is_null()),
+        lambda _: "it changes nothing. Give a price, a change, delist or a control, or remove the row.",
+    )
+    return plan
+
+
+def _numbers(plan: Plan, key: str, heading: str) -> pl.Series:
+    cells, percent = plan.rows[key], pl.repeat(False, len(plan.rows), eager=True)
+    if cells.dtype == pl.String:
+        percent = cells.str.ends_with("%").fill_null(False)
+        cells = cells.str.replace("\u2212", "-").str.strip_chars_end("% ").str.strip_chars_start("+")
+        if key in ("price", "cost"):
+            plan.refuse(
+                percent,
+                lambda row: f"the {key} is {quote(row[key])}. Give an amount, or head the column 'change'.",
+            )
+        elif key != "change":
+            cells = cells.str.to_lowercase().replace(_SWITCHES)
+    elif cells.dtype == pl.Boolean:
+        cells = cells.cast(pl.Int8)
+    amounts = Amounts([cells.drop_nulls().head(1000)], is_workbook=False)
+    values = pl.Series(
+        key,
+        amounts.read(cells, lambda at: f"{plan.place(plan.rows['row'][at])}, {heading}"),
+        nan_to_null=True,
+    )
+    if key == "change":
+        plan.refuse(
+            ~percent & (values.abs() >= 1),
+            lambda row: (
+                f"the change is {quote(row[key])}, with no % sign. For a quarter off write -25% or -0.25, "
+                "and for a rise +25%."
+            ),
+        )
+    return (values / 100).zip_with(percent, values).alias(key)
