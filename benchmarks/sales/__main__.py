@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import print_table
-from benchmarks.sales import coverage, naming, predicting, repeating
+from benchmarks.sales import carrying, coverage, naming, predicting, repeating
 from benchmarks.sales.series import Series
 from ewdp_ray.demand.simulated_market import SimulatedMarket
 
@@ -95,6 +95,49 @@ def _naming(panels: Panels, repeat: _Repeats) -> Iterator[Row]:
         yield f"Planted, {truth}: omissions found", _shown(found), "60%"
 
 
+def _truth(_: Panels, repeat: _Repeats) -> Iterator[Row]:
+    for stores in (8, 60):
+        ac, oc, ours, true, stated, right, predicted, real = repeat(
+            partial(carrying.against_truth, stores), 12
+        )
+        yield f"{stores} stores: ranges hold the true table's AC; OC", f"{_shown(ac)}; {_shown(oc)}", "90%"
+        yield (
+            f"{stores} stores: Rand index from sales; from the true table",
+            f"{_shown(ours, '.2f')}; {_shown(true, '.2f')}",
+            "0.8 where 0.9",
+        )
+        yield f"{stores} stores: membership stated; right", f"{_shown(stated)}; {_shown(right)}", "Equal"
+        yield (
+            f"{stores} stores: OC; the real next entry",
+            f"{predicted.mean():.3f}; {real.mean():.3f}",
+            "Equal",
+        )
+
+
+def _halves(panels: Panels, _: _Repeats) -> Iterator[Row]:
+    for name, series in panels.items():
+        rows = carrying.halves(series)
+        yield (
+            f"{name}: AC in each half",
+            "; ".join(f"{row['ac_low']:.2f} to {row['ac_high']:.2f}" for row in rows),
+            "They overlap",
+        )
+        yield (
+            f"{name}: OC, the real next entry, clusters, converged",
+            "; ".join(
+                f"{row['oc']:.3f}, {row['next_entry']:.3f}, {row['clusters']}, {row['converged']}"
+                for row in rows
+            ),
+            "",
+        )
+        found = carrying.raised(series, np.random.default_rng(0))
+        yield (
+            f"{name}: raised by four weeks, figures, products; a planted change; random groups",
+            "{}, {}; {}; {}".format(*found),
+            "0, 0; True; 0",
+        )
+
+
 def _null(_: Panels, repeat: _Repeats) -> Iterator[Row]:
     for name, market in naming.MARKETS.items():
         for by_store, times in ((False, 100), (True, 50)):
@@ -103,7 +146,15 @@ def _null(_: Panels, repeat: _Repeats) -> Iterator[Row]:
             yield label, _shown(false), "10% at most"
 
 
-_PARTS = {"repeats": _repeats, "coverage": _coverage, "predicts": _predicts, "naming": _naming, "null": _null}
+_PARTS = {
+    "repeats": _repeats,
+    "coverage": _coverage,
+    "predicts": _predicts,
+    "naming": _naming,
+    "truth": _truth,
+    "halves": _halves,
+    "null": _null,
+}
 
 
 def main() -> None:

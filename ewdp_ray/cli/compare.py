@@ -17,7 +17,8 @@ def compare(
             metavar="FILE",
             help="Write a row for each category here (.csv, .parquet or .xlsx), "
             "and one for each changed product beside it, with -products added to the name. "
-            "If both runs had sales, -missing has the changes in missing competitors.",
+            "If both runs had sales, -missing has the changes in missing competitors, "
+            "and -shifts the elasticities that moved.",
         ),
     ] = None,
     **flags: Any,
@@ -32,7 +33,7 @@ def compare(
     from ewdp_ray.engine.progress import Progress
     from ewdp_ray.pipeline.changes import compare_runs, differing_settings
     from ewdp_ray.store.run import load
-    from ewdp_ray.terminal.change_summary import show_changes, show_missing_changes
+    from ewdp_ray.terminal.change_summary import show_changes, show_missing_changes, show_shifts
     from ewdp_ray.terminal.console import say, say_mlflow, warn
     from ewdp_ray.tracking.tracker import Tracker, TrackingError
     from ewdp_ray.tracking.translation import ComparedRuns
@@ -49,6 +50,8 @@ def compare(
         show_changes(*changes)
         if changes.missing is not None:
             show_missing_changes(changes.missing)
+        if changes.shifts is not None:
+            show_shifts(changes.shifts)
         say()
         if export is None:
             say("Add --out FILE to save these changes as tables.", "dim")
@@ -57,6 +60,8 @@ def compare(
             say(f"         {plain(export.write(changes.products, '-products'))}")
             if changes.missing is not None:
                 say(f"         {plain(export.write(changes.missing, '-missing'))}")
+            if changes.shifts is not None:
+                say(f"         {plain(export.write(changes.shifts, '-shifts'))}")
         if config.tracking:
             try:
                 receipt = tracker.submit(ComparedRuns(load(before), load(after), *changes, changes.missing))

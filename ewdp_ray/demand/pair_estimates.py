@@ -12,6 +12,8 @@ from ewdp_ray.model.arrays import Floats, Ints
 
 Z_95 = 1.959964
 _PRODUCTS_AT_ONCE = 128
+# A group differs if it is this many errors from the rest, and by this share of the own elasticity.
+_CLEARLY, _LEAST_DIFFERENCE = 3.0, 0.1
 
 
 class Figures(NamedTuple):
@@ -90,6 +92,23 @@ def candidates_of(market: Market, most: int) -> Candidates:
         models,
         rivals,
         Figures(value, np.minimum(cross.low, value), np.maximum(cross.high, value), cross.basis),
+    )
+
+
+def clear_differences(market: Market) -> tuple[Ints, Ints, Floats]:
+    """Each model and rival, which may be itself, whose group clearly differs from the rest; and by how
+    much."""
+    if market.by_group is None:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+    shift, spread = (np.delete(each, 1, axis=1) for each in market.by_group[:2])
+    product, groups = market.product_of_model, len(market.groups)
+    matters = np.abs(shift) >= _LEAST_DIFFERENCE * market.model.likeness.pull[product, None]
+    models, slots = np.nonzero(matters & (np.abs(shift) > _CLEARLY * spread))
+    rivals = np.c_[np.arange(len(market.products)), market.model.watched][product[models], slots]
+    return (
+        models,
+        find_series(market.models, rivals * groups + market.models[models] % groups),
+        shift[models, slots].astype(float),
     )
 
 

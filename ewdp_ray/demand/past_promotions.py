@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ewdp_ray.demand.diversion import felt_by_others
 from ewdp_ray.demand.effects import sums_by
-from ewdp_ray.demand.model import DIP_WEIGHTS, PROMOTED, bent, ranged
+from ewdp_ray.demand.model import DIP_WEIGHTS, DRAWS, PROMOTED, bent, ranged
 from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
 from ewdp_ray.demand.shelf import Market, history
@@ -18,7 +18,7 @@ from ewdp_ray.model.arrays import Floats, Ints
 _LEAST_DEPTH, _LEAST_REACH = 0.05, 0.25
 # The level without a promotion is a mean over about this many weeks each side, in which its own count little.
 _NEARBY_WEEKS, _PROMOTED_WEIGHT = 5, 0.1
-_CURVE_STEP = 0.05
+_CURVE_STEP, _MOST_SURPRISE = 0.05, 2.0
 
 Columns = dict[str, np.ndarray]
 
@@ -94,11 +94,7 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
         "weeks": stop - first,
         "reach": store_weeks / (stop - first),
     }
-    found |= {
-        "depth": 1 - over_stores(base * paid) / usual_revenue,
-        "lift": sold / usual - 1,
-        "extra_units": gains["units"],
-    }
+    found |= {"depth": depth, "lift": seen - 1, "extra_units": gains["units"][:, 0]}
     found["controls"] = (
         np.array(
             [over_stores(base * each) / usual for each in past.controls * series.is_promotion[:, None, None]]
@@ -108,11 +104,33 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
     )
     for name, (linear, squared) in Losses.of(market, market.shelf.volume, coefficients)._asdict().items():
         taken = store_weeks[:, None] * (linear[product] * move + squared[product] * square[:, None])
-        net = gains[name][:, None] + taken + dip * np.reshape(values[name], (-1, 1))
+        net = gains[name] + taken + dip * values[name][:, None]
         found |= ranged(f"net_{name}", net)
         if name == "units":
             found |= {"taken_units": -taken[:, 0], "dip_units": -dip[:, 0]}
     return found
+
+
+def _weekly_noise(units: Floats, expected: Floats, reach: Floats) -> Floats:
+    """By product: the variance of log units in its weeks with no promotion."""
+    quiet = (reach < _LEAST_REACH) & (units > 0) & (expected > 0)
+    squares = np.log(np.where(quiet, ratio(units, expected), 1)) ** 2
+    return (squares.sum(1) + 2 * (squares.sum() + 0.01) / (quiet.sum() + 1)) / (quiet.sum(1) + 2)
+
+
+def _without_promotion(sold: Floats, usual: Floats, expected: Floats, noise: Floats) -> Floats:
+    """(promotion, 1 + draw): the units that would have sold anyway, which cannot exceed those that did.
+
+    A promotion that beats or misses what was expected owes that partly to itself, and partly to its weeks.
+    """
+    surprise = np.log(np.maximum(sold, 1e-9) / expected)
+    of_promotions = max(float(np.median(surprise**2 / 0.455 - noise)), 0.1**2) if len(noise) else 0.0
+    of_weeks = noise / (noise + of_promotions)
+    scores = np.r_[
+        0, np.random.default_rng(0).permutation(special.ndtri(np.arange(1, DRAWS + 1) / (DRAWS + 1)))
+    ]
+    shift = (of_weeks * surprise)[:, None] + np.sqrt(of_weeks * of_promotions)[:, None] * scores
+    return np.minimum(usual[:, None] * np.exp(shift), sold[:, None])
 
 
 def discount_curves(market: Market, coefficients: Floats) -> Columns:

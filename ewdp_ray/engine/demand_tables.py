@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.demand import verdict
+from ewdp_ray.demand.audit.coefficients import PRICE_MOVE, estimates_for
 from ewdp_ray.demand.diversion import diversion, exposure, with_mean
 from ewdp_ray.demand.fit.category_fit import CategoryFit
 from ewdp_ray.demand.model import DIP_WEIGHTS, range_of, ranged
-from ewdp_ray.demand.pair_estimates import Candidates, Figures, candidates_of, own_term
+from ewdp_ray.demand.pair_estimates import Candidates, Figures, candidates_of, clear_differences, own_term
 from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.panel.series import SalesSeries
 from ewdp_ray.demand.past_promotions import discount_curves, review
@@ -60,6 +61,7 @@ class DemandTables:
             "lifts": self._lifts(),
             "promotions": self._promotions(),
             "discounts": self._discounts(),
+            "differences": self._differences(),
         }
         ours = tables["demand"].filter(
             pl.Series([each in self._models.roster for each in self._series.model_ids])
@@ -209,6 +211,20 @@ class DemandTables:
             "discounts",
             found | {"product": spelt_ids(self._market.products, self._models).gather(found["product"])},
         )
+
+    def _differences(self) -> pl.DataFrame:
+        market = self._market
+        models, rivals, shift = clear_differences(market)
+        here = estimates_for(market, models, market.product_of_model[rivals]).value
+        columns = {
+            "product": self._ids.gather(models),
+            "competitor": self._ids.gather(rivals),
+            "overall": here - shift,
+            "here": here,
+        }
+        return self._table(
+            "differences", columns | {"at_stake": PRICE_MOVE * np.abs(shift) * self._revenue[models]}
+        ).sort("at_stake", descending=True, maintain_order=True)
 
     def _total(self, by_series: Floats) -> np.ndarray:
         return np.bincount(self._market.effects.of_model, by_series, len(self._ids))

@@ -13,7 +13,7 @@ from ewdp_ray.store.market_tables import early_tables, market_tables
 from ewdp_ray.tables.sales.matching import Described, Models
 
 ESTIMATE_TABLES = ("elasticities", "tested", "sales")
-PLANNING_TABLES = ("demand", "lifts", "promotions", "discounts")
+PLANNING_TABLES = ("demand", "lifts", "promotions", "discounts", "differences")
 
 
 @dataclass(frozen=True, eq=False)

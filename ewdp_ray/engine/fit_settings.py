@@ -14,7 +14,8 @@ from ewdp_ray.settings.modelling import MixtureOptions
 from ewdp_ray.store.result import result_key
 
 # These change what is made of the draws, and never the draws. The backtest has a fit of its own.
-OF_SUMMARIES = redoing(MixtureOptions, Redoes.summaries)
+# `exact` counts through the errors that a category is given, so a table with none has one key either way.
+OF_SUMMARIES = tuple(name for name in redoing(MixtureOptions, Redoes.summaries) if name != "exact")
 # The last stored format that changed a category's file of draws.
 _DRAWS_FORMAT = 2
 
@@ -38,10 +39,14 @@ class FitSettings:
         """A digest of these settings, this release and `data`. Equal keys mean equal results."""
         return digest_of_parts(self.described(), data)
 
-    def category_key(self, name: str, vectors: str, attributes: dict[str, list[str | None]]) -> str:
-        """The key of a category's result. `vectors` is their digest, and the name seeds the chains."""
+    def category_key(
+        self, name: str, vectors: str, attributes: dict[str, list[str | None]], errors: str | None = None
+    ) -> str:
+        """The key of a category's result. `vectors` and `errors` are digests, and the name seeds the
+        chains."""
         of_draws = self.described()
         of_summaries = [of_draws.pop(setting) for setting in OF_SUMMARIES]
+        of_summaries += [errors] if errors else []
         return result_key(
             digest_of_parts(of_draws, name, vectors), digest_of_parts(of_summaries, list(attributes.items()))
         )

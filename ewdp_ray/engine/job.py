@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ewdp_ray.engine.error_task import ErrorSource
 from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.store.result import CategoryResult
@@ -25,6 +26,7 @@ class Job:
     `label` is the name shown in progress, `size` orders the jobs, and `key` is the digest of all that
     the result depends on. `numbering` gives the numbers that earlier runs' clusters have.
     `stored` reads an earlier result with the same draws. If it gives one, that is only summarised again.
+    `errors` is there if the error in the elasticities is to be carried through.
     """
 
     name: str
@@ -37,3 +39,4 @@ class Job:
     writer: RunWriter
     checkpoint_seconds: float
     stored: Callable[[], CategoryResult | None] | None = None
+    errors: Callable[[], ErrorSource] | None = None

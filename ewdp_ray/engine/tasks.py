@@ -5,6 +5,7 @@ from copy import deepcopy
 
 from ewdp_ray.engine.fit_settings import FitSettings
 from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.carried_error import CarriedError
 from ewdp_ray.posterior.checks import backtest
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
 from ewdp_ray.posterior.differences import Numbering
@@ -63,13 +64,14 @@ def summarise_category(
     checks: Sequence[ConvergenceCheck],
     numbering: Numbering,
     more: Mapping[str, Columns],
+    error: CarriedError | None = None,
 ) -> CategoryResult:
     """A category's summaries, packed with its draws as the file that the driver will store.
 
     The rows in `more` are added to the tables of the same names.
     """
     posterior = Posterior.from_chains(_writable(category.vectors), settings.prior, draws)
-    return _result(category, key, settings, posterior, checks, numbering, more)
+    return _result(category, key, settings, posterior, checks, numbering, more, error)
 
 
 def summarise_again(
@@ -79,6 +81,7 @@ def summarise_again(
     stored: CategoryResult,
     numbering: Numbering,
     more: Mapping[str, Columns],
+    error: CarriedError | None = None,
 ) -> CategoryResult:
     """The same from the draws of an earlier result, and its backtest if one is wanted and `more` has none."""
     tables = stored.frames(("convergence", "backtest", "warnings"))
@@ -89,7 +92,7 @@ def summarise_again(
             name: {column.name: column.to_numpy() for column in rows.drop("category")}
             for name, rows in kept.items()
         }
-    return _result(category, key, settings, stored.posterior, checks, numbering, more)
+    return _result(category, key, settings, stored.posterior, checks, numbering, more, error)
 
 
 def _result(
@@ -100,6 +103,7 @@ def _result(
     checks: Sequence[ConvergenceCheck],
     numbering: Numbering,
     more: Mapping[str, Columns],
+    error: CarriedError | None = None,
 ) -> CategoryResult:
     tables: dict[str, Columns] = dict(
         summarise(
@@ -112,6 +116,7 @@ def _result(
             seed=settings.sampling.seed,
             numbering=numbering,
             diagnostics=Diagnostics(checks[-1].rhat, checks[-1].ess, checks[-1].worst),
+            error=error,
         )
     )
     tables["convergence"] = stack_tables([check._asdict() for check in checks])

@@ -22,7 +22,7 @@ from ewdp_ray.store.run import Run, add_table
 from ewdp_ray.tracking.messages import Begun, CategoryStored, News
 
 # These are added to a finished run, if at all.
-_ADDED = ("cluster_numbers", "changes", "product_changes", "missing_changes", "sensitivity")
+_ADDED = ("cluster_numbers", "changes", "product_changes", "missing_changes", "shifts", "sensitivity")
 
 
 class Analysis:
@@ -104,7 +104,10 @@ class Analysis:
         if name in self._unfitted:
             return "skipped"
         key = self._keys[name] = self._settings.category_key(
-            name, self._catalogue.vectors_digest_of(name), self._catalogue.category(name).attributes
+            name,
+            self._catalogue.vectors_digest_of(name),
+            self._catalogue.category(name).attributes,
+            self._inputs.errors_digest(name),
         )
         # Also for a category that is restored, so that `carried_over` is that of an undisturbed run.
         earlier = self._earlier_draws(name)
@@ -151,6 +154,7 @@ class Analysis:
             settings=self._settings,
             writer=self._writer,
             checkpoint_seconds=self._checkpoint_seconds,
+            errors=partial(self._inputs.errors, name) if self._inputs.errors_digest(name) else None,
             stored=partial(self._earlier_draws, name) if name in self._carried else None,
         )
 

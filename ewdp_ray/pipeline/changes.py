@@ -8,14 +8,18 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.model.arrays import Ints
+from ewdp_ray.pipeline.demand_shifts import demand_shifts
 from ewdp_ray.pipeline.missing_changes import missing_changes
 from ewdp_ray.posterior.differences import change, match_numbers, partition_distance
 from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.manifest import Origin, origin_of
 from ewdp_ray.store.run import Run, add_table, current
 
 _PRODUCT = ("cluster", "probability", "p_omitted", "omitted")
 _COUNTS = ("came", "went", "moved", "newly_flagged", "no_longer_flagged", "newly_flagged_clusters")
-_OTHER_SIGNS = ("oc_changed", "ac_changed", "newly_missing", "no_longer_missing")
+_OTHER_SIGNS = ("oc_changed", "ac_changed", "newly_missing", "no_longer_missing", "shifts")
+# Where error is carried, a product has moved only if it was and is this surely placed.
+_SURE = 0.9
 # A change in these moves the answers though the data stay the same.
 _SETTINGS = (
     "prior",
@@ -34,6 +38,7 @@ _SETTINGS = (
     "controls",
     "candidates",
     "fdr",
+    "exact",
 )
 
 
@@ -45,10 +50,12 @@ class _Tables(NamedTuple):
 class Changes(_Tables):
     """A row for each category, and one for each product that came, went, moved or changed its flag.
 
-    It unpacks to those two. If both runs had sales, `missing` has the competitors missing in only one.
+    It unpacks to those two. If both runs had sales, `missing` has the competitors missing in only one,
+    and `shifts` the figures of their demand models that differ by more than their errors.
     """
 
     missing: pl.DataFrame | None = None
+    shifts: pl.DataFrame | None = None
 
 
 def compare_runs(before: Run, after: Run) -> Changes:
@@ -57,7 +64,10 @@ def compare_runs(before: Run, after: Run) -> Changes:
     old, new = (run.categories.rows_by_key("category", named=True, unique=True) for run in (before, after))
     failed = [name for rows in (old, new) for name, row in rows.items() if row["status"] == "failed"]
     products = _with_changes(_side_by_side(before, after).filter(~pl.col("category").is_in(failed)))
+    products = _beyond_error(products, before, after)
     counts = _counts(products, before, after)
+    shifts = demand_shifts(before, after)
+    of_demand = {} if shifts is None else _demand_counts(shifts, before, after)
     missing = missing_changes(before, after)
     found = {} if missing is None else _missing_counts(missing, old.keys() | new.keys())
     rows = []
@@ -67,12 +77,13 @@ def compare_runs(before: Run, after: Run) -> Changes:
             **_totals(old.get(name), new.get(name)),
             **counts.get(name, {}),
             **found.get(name, {}),
+            **of_demand.get(name, {}),
         }
         rows.append(row | {"change": _verdict(row)})
     changed = products.filter((pl.col("change") != "stayed") | "newly_flagged" | "no_longer_flagged")
     listed = _with_reasons(changed, before, after).select(schema_of("product_changes").names())
     changes = Changes(pl.DataFrame(rows, schema=schema_of("changes")), listed)
-    changes.missing = missing
+    changes.missing, changes.shifts = missing, shifts
     return changes
 
 
@@ -83,6 +94,8 @@ def record_changes(previous: Run, run: Run) -> None:
     add_table(run, "product_changes", changes.products)
     if changes.missing is not None:
         add_table(run, "missing_changes", changes.missing)
+    if changes.shifts is not None:
+        add_table(run, "shifts", changes.shifts)
 
 
 def differing_settings(before: Run, after: Run) -> list[str]:
@@ -133,6 +146,34 @@ def _with_changes(products: pl.DataFrame) -> pl.DataFrame:
         newly_flagged=flagged_after.fill_null(False) & ~flagged_before.fill_null(False),
         no_longer_flagged=(flagged_before & ~flagged_after).fill_null(False),
     )
+
+
+def _beyond_error(products: pl.DataFrame, before: Run, after: Run) -> pl.DataFrame:
+    """Where elasticities are in doubt, a list that empties or fills, or a doubtful move, is no change."""
+    runs = (before, after)
+    if all(origin_of(run.info) is Origin.sales for run in runs):
+        sold = [
+            pl.concat(each["category", "product"] for each in (run.products, run.excluded)) for run in runs
+        ]
+        in_both = sold[0].join(sold[1], ["category", "product"]).with_columns(in_both=True)
+        products = products.join(in_both, ["category", "product"], "left", maintain_order="left")
+        products = products.filter(pl.col("in_both").is_null() | ~pl.col("change").is_in(["came", "went"]))
+    doubted = pl.concat(run.categories.filter(pl.col("tables") > 0)["category"] for run in runs).implode()
+    unsure = pl.col("category").is_in(doubted) & (
+        pl.min_horizontal("probability_before", "probability_after") < _SURE
+    )
+    return products.with_columns(
+        change=pl.when(unsure & (pl.col("change") == "moved")).then(pl.lit("stayed")).otherwise("change")
+    )
+
+
+def _demand_counts(shifts: pl.DataFrame, before: Run, after: Run) -> dict[str, dict[str, Any]]:
+    old, new = (dict(run.table("sales")["category", "verdict"].rows()) for run in (before, after))
+    counts = Counter(shifts["category"])
+    return {
+        name: {"verdict_before": old[name], "verdict_after": new[name], "shifts": counts[name]}
+        for name in old.keys() & new.keys()
+    }
 
 
 def _counts(products: pl.DataFrame, before: Run, after: Run) -> dict[str, dict[str, Any]]:
@@ -194,7 +235,8 @@ def _verdict(row: dict[str, Any]) -> str:
         return "gone"
     if "failed" in statuses:
         return "not compared"
-    return "changed" if any(row.get(name) for name in _COUNTS + _OTHER_SIGNS) else "unchanged"
+    flipped = row.get("verdict_before") != row.get("verdict_after")
+    return "changed" if flipped or any(row.get(name) for name in _COUNTS + _OTHER_SIGNS) else "unchanged"
 
 
 def _with_reasons(products: pl.DataFrame, before: Run, after: Run) -> pl.DataFrame:

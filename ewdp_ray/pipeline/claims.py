@@ -91,6 +91,8 @@ def _identity(
         **settings.described(),
         "previous": previous.run.info["analysis"] if previous else None,
     }
+    if not config.exact and (sources.table is None or sources.table.has_errors):
+        identity["errors"] = sources.table.errors_digest if sources.table else "of the demand model"
     if sources.sold:
         identity |= {"sales": sources.sold.digest, **config.part(DemandOptions), "demand_model": REVISION}
     if sources.sold and not sources.table:
@@ -112,6 +114,7 @@ def _tables(config: Config, variant: Variant, sources: Sources, previous: Previo
         "sensitivity": variant.name,
         "listed": table is None or table.names_competitors,
         "product_attributes": table.understood["attributes"] if table else config.attributes or config.pool,
+        "shifts": has_sales and previous and "demand" in previous.run.tables,
         "missing_changes": has_sales and previous and origin_of(previous.run.info).has_sales,
     }
     return [name for name in TABLES if wanted.get(name, True)]

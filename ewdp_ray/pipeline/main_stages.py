@@ -64,7 +64,7 @@ class Stages:
     def fit_mixtures(self, sources: Sources, audit: Audit | None, out: list[Claim]) -> list[Run]:
         """A finished run for each prior and seed."""
         with self.clock.timing(Stage.reading):
-            inputs = MixtureInput.of(sources, audit, self.config)
+            inputs = MixtureInput.of(sources, audit, self.config, demand_files(out))
         analyses = [Analysis(claim, inputs, self.progress, self.config.checkpoint_seconds) for claim in out]
         # The rest are shown with the answers.
         early = inputs.warnings.filter(~pl.col("kind").is_in(list(OF_FIT)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.carried_error import CarriedError
 from ewdp_ray.posterior.checks import fit_warnings
 from ewdp_ray.posterior.checks.heldout import heldout_scores
 from ewdp_ray.posterior.checks.predictive import check
@@ -37,49 +38,67 @@ def summarise(
     seed: int = 0,
     numbering: Numbering | None = None,
     diagnostics: Diagnostics | None = None,
+    error: CarriedError | None = None,
 ) -> dict[str, Columns]:
     """The tables by name. `products` are the ids of the posterior's products, in order.
 
     Clusters are numbered from 1 by size, or to match an earlier run's `numbering`.
-    `diagnostics` saves working them out again.
+    `diagnostics` saves working them out again. With `error`, the groupings, OC and AC are those of the drawn
+    tables. The shapes and the checks are still those of the table as it stands.
     """
     rng, sample = np.random.default_rng(seed), Subsample.of(posterior)
-    numbers = search(sample.partitions, checked_loss(loss, penalty), rng) + 1
+    partitions = error.partitions() if error else sample.partitions
+    numbers = search(partitions, checked_loss(loss, penalty), rng) + 1
     overlap = Overlap.of(sample.partitions, numbers)
     if numbering and numbering.highest:
         # Only the names change. In another order the clusters would get other random numbers, and other ties.
         earlier = [numbering.clusters.get(product, 0) for product in products]
         matched = match_numbers(numbers, earlier, numbering.highest)
         overlap = replace(overlap, numbers=matched[[cluster.members[0] for cluster in overlap.clusters]])
-    membership = overlap.membership()
+    pooled = replace(Overlap.of(partitions, numbers), numbers=overlap.numbers) if error else overlap
+    membership = pooled.membership()
     shown = overlap.largest(min(_MOST_CHECKED, int(np.sum(~is_outlier(overlap.sizes)))))
     checks, replicates = check(sample, overlap, shown, rng)
     profiles = profile(sample, overlap, replicates, shown, epsilon, rng)
+    if error:
+        profiles = _with_error(profiles, overlap, error, epsilon)
     radius, ball = uncertainty.credible_ball(sample, overlap, loss)
     diagnostics = diagnostics or diagnose(posterior)
 
     tables = {
-        "products": _products(sample, overlap, membership, products, epsilon),
+        "products": _products(sample, overlap, membership, products, epsilon, error),
         "membership": {
             "product": text(products)[membership.products],
             "cluster": np.append(overlap.numbers, 0)[membership.positions],
             "probability": membership.probabilities,
         },
-        "cluster_counts": uncertainty.cluster_counts(posterior),
-        "co_clustering": uncertainty.co_clustering(overlap),
+        "cluster_counts": uncertainty.cluster_counts(
+            np.diff(partitions.starts) if error else posterior.n_clusters
+        ),
+        "co_clustering": uncertainty.co_clustering(pooled),
         "credible_ball": ball,
-        "penalties": uncertainty.penalty_sweep(overlap, rng),
+        "penalties": uncertainty.penalty_sweep(pooled, rng),
         "attributes": breakdown(overlap, attributes),
         "decay": profiles.decay,
         "cluster_draws": profiles.draws,
         **checks,
     }
-    tables["clusters"] = _clusters(posterior.vectors, overlap, profiles, tables)
+    tables["clusters"] = _clusters(posterior.vectors, pooled, profiles, tables, drawn=error is not None)
     category = _category(posterior.vectors, profiles, tables, radius, diagnostics)
+    if error:
+        category = {**category, "converged": diagnostics.converged and error.converged}
     tables["categories"] = stack_tables([{**category, "epsilon": float(epsilon)}])
-    tables["warnings"] = _warnings(posterior, profiles, tables, diagnostics)
+    tables["warnings"] = _warnings(posterior, profiles, tables, diagnostics, error)
     in_order = (np.diff(overlap.numbers) > 0).all()
     return tables if in_order else {name: _by_number(name, table) for name, table in tables.items()}
+
+
+def _with_error(profiles: Profiles, overlap: Overlap, error: CarriedError, epsilon: float) -> Profiles:
+    clusters = {name: column.copy() for name, column in profiles.clusters.items()}
+    for row, cluster in enumerate(overlap.clusters):
+        for name, value in error.of_cluster(cluster.members, epsilon).items():
+            clusters[name][row] = value
+    return profiles._replace(clusters=clusters, category={**profiles.category, **error.of_category(epsilon)})
 
 
 def _by_number(name: str, table: Columns) -> Columns:
@@ -94,10 +113,19 @@ def _by_number(name: str, table: Columns) -> Columns:
 
 
 def _products(
-    sample: Subsample, overlap: Overlap, membership: Membership, products: Sequence[str], epsilon: float
+    sample: Subsample,
+    overlap: Overlap,
+    membership: Membership,
+    products: Sequence[str],
+    epsilon: float,
+    error: CarriedError | None,
 ) -> Columns:
     vectors = sample.posterior.vectors
-    upcoming = next_entry(vectors, sample.atoms, sample.partitions.components, epsilon)
+    upcoming = (
+        error.next_entry(vectors.smallest)
+        if error
+        else next_entry(vectors, sample.atoms, sample.partitions.components, epsilon)
+    )
     own = membership.positions == overlap.positions[membership.products]
     return {
         "product": text(products),
@@ -114,7 +142,9 @@ def _products(
     }
 
 
-def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: dict[str, Columns]) -> Columns:
+def _clusters(
+    vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: dict[str, Columns], *, drawn: bool
+) -> Columns:
     ids, sizes = tables["products"]["product"], overlap.sizes
     probabilities: Floats = tables["products"]["probability"]
     groups: list[Ints] = [cluster.members for cluster in overlap.clusters]
@@ -126,8 +156,11 @@ def _clusters(vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: di
     }
     figures = {**head, **profiles.clusters, "cohesion": overlap.cohesion()}
     marks = typical_values(tables["attributes"])
+    if all(" @ " in each for each in ids):
+        items, groups_of = zip(*(each.rsplit(" @ ", 1) for each in ids), strict=True)
+        marks = typical_values(breakdown(overlap, {"product": items, "store": groups_of})) | marks
     descriptions = [
-        describe({name: column[row] for name, column in figures.items()}, marks.get(number))
+        describe({name: column[row] for name, column in figures.items()}, marks.get(number), drawn=drawn)
         for row, number in enumerate(overlap.numbers.tolist())
     ]
     return {
@@ -168,11 +201,16 @@ def _category(
 
 
 def _warnings(
-    posterior: PooledDraws, profiles: Profiles, tables: dict[str, Columns], diagnostics: Diagnostics
+    posterior: PooledDraws,
+    profiles: Profiles,
+    tables: dict[str, Columns],
+    diagnostics: Diagnostics,
+    error: CarriedError | None,
 ) -> Columns:
     found = [
         *fit_warnings.of_chains(diagnostics, len(posterior.labels)),
-        *fit_warnings.of_fit(tables["checks"]),
+        *fit_warnings.of_tables(diagnostics.converged and error is not None and not error.converged),
+        *(() if error else fit_warnings.of_fit(tables["checks"])),
         *fit_warnings.of_scale(posterior.prior, posterior.vectors),
         *fit_warnings.of_prior(posterior.prior, tables["clusters"], profiles.medians),
         *fit_warnings.of_partition(tables["products"]["probability"].mean()),

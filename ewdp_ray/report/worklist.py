@@ -1,8 +1,12 @@
 """The worklists across categories."""
 
+from typing import Any
+
 import polars as pl
 
-from ewdp_ray.store.run import Run
+from ewdp_ray.common.wording import labelled
+from ewdp_ray.store.frames import schema_of, with_names
+from ewdp_ray.store.run import Run, names_of
 
 # A stronger competitor would move a product's sales more than its own price does.
 PLAUSIBLE = 1.0
@@ -18,6 +22,70 @@ def likeliest_omissions(products: pl.DataFrame) -> pl.DataFrame:
 def missing_competitors(unlisted: pl.DataFrame) -> pl.DataFrame:
     """The competitors that models lack, the best evidence first. Price twins already share a row."""
     return unlisted.filter("missing").sort("z", descending=True, maintain_order=True)
+
+
+def to_mend(run: Run) -> pl.DataFrame:
+    """The one worklist of a run with sales: the models that lack a competitor or disagree, by money.
+
+    Each has its likeliest missing `competitor`, and its costliest `term` as `given` and by the sales'
+    `estimate`. A run of format 2 knows no money, and goes by the evidence.
+    """
+    keys = ["category", "product"]
+    finds = missing_competitors(run.table("unlisted")).unique(keys, keep="first", maintain_order=True)
+    rows = (
+        run.table("tested")
+        .filter((pl.col("missing") > 0) | pl.col("disagrees"))
+        .select(*keys, "missing", "disagrees", "at_stake")
+    )
+    rows = rows.join(
+        finds.select(*keys, "competitor", "eta", "eta_low", "eta_high", "z", "twins", of_find="at_stake"),
+        keys,
+        "left",
+    )
+    terms = (
+        run.table("coefficients")
+        if "coefficients" in run.tables
+        else pl.DataFrame(schema=schema_of("coefficients"))
+    )
+    worst = terms.sort("disagrees", "at_stake", descending=True, maintain_order=True).unique(
+        keys, keep="first"
+    )
+    rows = rows.join(worst.select(*keys, "given", "estimate", term="competitor"), keys, "left")
+    rows = rows.with_columns(
+        at_stake=pl.coalesce("at_stake", "of_find"), disagrees=pl.col("disagrees").fill_null(False)
+    ).drop("of_find")
+    rows = with_names(
+        rows.sort("at_stake", "z", *keys, descending=[True, True, False, False], nulls_last=True),
+        names_of(run),
+    )
+    return rows.with_columns(
+        fault=pl.Series([_fault(row) for row in rows.iter_rows(named=True)], dtype=pl.String)
+    )
+
+
+def _fault(row: dict[str, Any]) -> str:
+    faults = []
+    if row["missing"]:
+        rival = labelled(row["competitor"], row.get("competitor_name")) + (
+            f" (or {row['twins']})" if row["twins"] else ""
+        )
+        more = f", and {row['missing'] - 1:,} more" * (row["missing"] > 1)
+        faults.append(
+            f"Lacks {rival}, of strength {row['eta']:.2f} ({row['eta_low']:.2f} to "
+            f"{row['eta_high']:.2f}){more}"
+        )
+    if row["disagrees"]:
+        term = "Own elasticity" if row["term"] == row["product"] else f"Elasticity for {row['term']}"
+        faults.append(f"{term} is {row['given']:.2f}, and the sales say {row['estimate']:.2f}")
+    return ". ".join(faults)
+
+
+def costliest_promotions(run: Run) -> tuple[pl.DataFrame, str]:
+    """Those that lost money, the worst first; and whether that is margin or, lacking costs, revenue."""
+    promotions = run.table("promotions")
+    measure = "margin" if promotions["net_margin"].is_not_null().all() and promotions.height else "revenue"
+    worst = promotions.filter(pl.col(f"net_{measure}") < 0).sort(f"net_{measure}", maintain_order=True)
+    return with_names(worst, names_of(run)), measure
 
 
 def is_by_store(run: Run) -> bool:

@@ -54,6 +54,18 @@ MIXTURE_TABLES = {
         ("poor_fit", FLAG, "That is below 0.05: the model does not reproduce the data"),
         ("epsilon", REAL, "The threshold: the strength from which a competitor matters"),
         _MISSING_SHARE,
+        (
+            "tables tables_converged",
+            WHOLE,
+            "The drawn tables that were fitted, and that converged. Blank if the table was taken as exact",
+        ),
+        (
+            "ac_error_share oc_error_share",
+            SHARE,
+            "The share of AC's and OC's variance that is error in the elasticities",
+        ),
+        ("ac_all", REAL, "With drawn tables: AC over every product, with 0 for those that list nobody"),
+        ("next_entry", REAL, "Estimated from sales: the mean real next entry of a list, which OC predicts"),
         sheet=True,
     ),
     "clusters": Table(
@@ -163,6 +175,8 @@ MIXTURE_TABLES = {
             "If both runs had sales: competitors found missing in only the later, or only the earlier",
         ),
         ("converged", FLAG, "It converged in every run that fitted it"),
+        ("verdict_before verdict_after", TEXT, "Its `verdict`, if both runs have a demand model"),
+        ("shifts", WHOLE, "Its rows in `shifts`"),
         sheet=True,
     ),
     "product_changes": Table(
@@ -184,6 +198,14 @@ MIXTURE_TABLES = {
             "`new`; or why it is not missing now: `listed`, `not found` or `not tested`",
         ),
         ("eta z", REAL, "As in `unlisted`, from the run that finds it missing"),
+        sheet=True,
+    ),
+    "shifts": Table(
+        "figure of two runs' demand models that differs by more than its error, the most money first",
+        PRODUCT,
+        ("figure", TEXT, "`own_elasticity`, `exposure` or `diversion`, as in `demand`"),
+        ("before after z", REAL, "Its value in each run, and the change in standard errors"),
+        ("at_stake", REAL, "The revenue a week that would be misjudged, were prices to move by 10%"),
         sheet=True,
     ),
     "sensitivity": Table(

@@ -53,7 +53,7 @@ SALES_TABLES = {
             "The share of the product's sales in the stores that ran it, and their price cut",
         ),
         ("controls", TEXT, "What went with it"),
-        ("lift", SHARE, "The rise in units that was seen in those stores"),
+        ("lift", SHARE, "The rise in units in those stores, over what they would have sold"),
         (
             "extra_units taken_units dip_units",
             REAL,
@@ -209,6 +209,19 @@ SALES_TABLES = {
         PAIR,
         ("own_elasticity cross_elasticity", REAL, "As in `elasticities`"),
         ("source", TEXT, "`given`; `added` from the sales; or `replaced`, with the rest of its model"),
+        sheet=True,
+    ),
+    "differences": Table(
+        "elasticity of a group of `--by` that differs from the chain's by more than its error, the most "
+        "money first",
+        PAIR,
+        (
+            "overall here",
+            REAL,
+            "The elasticity over all the stores, and this group's. A product with itself is its own "
+            "elasticity",
+        ),
+        ("at_stake", REAL, _AT_STAKE),
         sheet=True,
     ),
     "names": Table(

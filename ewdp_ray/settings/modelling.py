@@ -68,6 +68,12 @@ class MixtureOptions(SettingGroup):
         "Hide some entries, refit, and test how well they are predicted. About doubles the sampling.",
         Redoes.summaries,
     )
+    exact: bool = setting(
+        False,
+        "--exact",
+        "Take the table as exact, though it was estimated from sales or gives standard errors.",
+        Redoes.summaries,
+    )
     seed: tuple[int, ...] = setting(
         (SEED,), "--seed N", "Give several to compare them.", Redoes.draws, limits={"min_length": 1}
     )

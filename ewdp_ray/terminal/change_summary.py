@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from ewdp_ray.common.wording import counted
+from ewdp_ray.common.wording import counted, plain
 from ewdp_ray.terminal.console import MOST_ROWS, say, say_rest, show_table
 
 _MOST_PRODUCTS = 10
@@ -19,6 +19,11 @@ def headline(categories: pl.DataFrame) -> str:
     if "newly_missing" in categories.columns and categories["newly_missing"].is_not_null().any():
         new, gone = categories.select("newly_missing", "no_longer_missing").sum().row(0)
         sales = f" Missing competitors: {new:,} new, {gone:,} no longer."
+    if "shifts" in categories.columns and categories["shifts"].is_not_null().any():
+        sales += f" {counted(int(categories['shifts'].sum()), 'elasticity')} moved beyond the error."
+        flips = categories.filter(pl.col("verdict_before") != pl.col("verdict_after"))
+        for name, old, now in flips.head(3)["category", "verdict_before", "verdict_after"].rows():
+            sales += f" The verdict on {plain(name)} went from {old} to {now}."
     return (
         f"{counted(kinds.get('changed', 0), 'category')} changed, "
         f"{kinds.get('unchanged', 0):,} unchanged{others}. "
@@ -69,6 +74,18 @@ def show_missing_changes(missing: pl.DataFrame) -> None:
             ("Product", "Competitor", "Change", "Strength"), shown.iter_rows(), title="Missing competitors"
         )
         say_rest(missing.height - shown.height, "the table file")
+
+
+def show_shifts(shifts: pl.DataFrame) -> None:
+    if shifts.height:
+        say()
+        shown = shifts.head(_MOST_PRODUCTS).select(
+            "product", pl.col("figure").str.replace("_", " "), "before", "after", "at_stake"
+        )
+        show_table(
+            ("Product", "Figure", "Before", "After", "At stake"), shown.iter_rows(), title="Beyond the error"
+        )
+        say_rest(shifts.height - shown.height, "the table file")
 
 
 def _mark(row: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """What the terminal says of a finished run."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,12 @@ from ewdp_ray.common.warning_kinds import OF_FIT
 from ewdp_ray.common.wording import OC_ASSUMES, counted, plain
 from ewdp_ray.report.pages.listing import chance
 from ewdp_ray.report.worklist import likeliest_omissions
-from ewdp_ray.store.manifest import origin_of
+from ewdp_ray.store.manifest import Origin, origin_of
 from ewdp_ray.store.names import REPORT
 from ewdp_ray.store.run import Run, folder_of
 from ewdp_ray.terminal.change_summary import headline
 from ewdp_ray.terminal.console import MOST_ROWS, say, say_mlflow, say_rest, show_table
-from ewdp_ray.terminal.sales_summary import show_missing
+from ewdp_ray.terminal.sales_summary import show_sales_results
 
 _MOST_LISTED = 5
 _MOST_CLUSTERS = 12
@@ -23,14 +24,14 @@ _MOST_CLUSTERS = 12
 
 def show_runs(runs: Sequence[Run]) -> None:
     """The answers, what not to trust, and where the rest is."""
+    has_sales = origin_of(runs[0].info).has_sales
     for run in runs:
         say()
         if run.info["variant"]:
             say(run.info["variant"], "bold underline")
-        if origin_of(run.info).has_sales and run is runs[0]:
-            show_missing(run)
-            say()
-        _show_categories(run.categories)
+        if has_sales and run is runs[0]:
+            show_sales_results(run)
+        _show_categories(run.categories, has_sales=has_sales)
         if len(runs) == 1 and run.products.height:
             _show_details(run)
         _show_doubts(run)
@@ -41,6 +42,7 @@ def show_runs(runs: Sequence[Run]) -> None:
     say()
     if any(run.products.height for run in runs):
         say("AC: the sum of a product's listed competitors. OC: the predicted next one on its list.", "dim")
+    if any(run.products.height for run in runs) and not has_sales:
         say(
             f"Flagged: the list stops early, as the next would reach {runs[0].info['config']['epsilon']:g}.",
             "dim",
@@ -56,13 +58,18 @@ def _state(row: dict[str, Any]) -> tuple[str, str | None]:
     return ("converged", None) if row["converged"] else ("UNCONVERGED", "yellow")
 
 
-def _show_categories(categories: pl.DataFrame) -> None:
+def _show_categories(categories: pl.DataFrame, *, has_sales: bool) -> None:
+    """With sales the worklist is theirs, so OC flags no product here."""
     done = categories.filter(status="done")
     products, flagged = int(done["products"].sum()), int(done["flagged"].sum())
     left_out = int((categories["excluded"] + categories["products"]).sum()) - products
     say(
         f"Fitted {done.height:,} of {counted(categories.height, 'category')}: "
-        f"{counted(products, 'product')} modelled, {left_out:,} excluded, {flagged:,} flagged.",
+        + (
+            f"{counted(products, 'product')} clustered, and {left_out:,} with no list to cluster."
+            if has_sales
+            else f"{counted(products, 'product')} modelled, {left_out:,} excluded, {flagged:,} flagged."
+        ),
         "bold",
     )
     rows = categories.to_dicts()
@@ -75,13 +82,17 @@ def _show_categories(categories: pl.DataFrame) -> None:
             )
         )
     shown = rows[:MOST_ROWS]
-    figures = ("products", "clusters", "flagged", "oc", "ac")
+    figures = {"Products": "products", "Clusters": "clusters", "Flagged": "flagged", "OC": "oc", "AC": "ac"}
+    if has_sales:
+        del figures["Flagged"]
+    if categories["tables"].is_not_null().any():
+        figures |= {"AC from": "ac_low", "to": "ac_high"}
     show_table(
-        ("Category", "Products", "Clusters", "Flagged", "OC", "AC", "R-hat", "ESS", "Status"),
+        ("Category", *figures, "R-hat", "ESS", "Status"),
         [
             (
                 row["category"],
-                *map(row.get, figures),
+                *map(row.get, figures.values()),
                 _fixed(row["rhat"], 3),
                 _fixed(row["ess"], 0),
                 _state(row)[0],
@@ -102,11 +113,13 @@ def _show_details(run: Run) -> None:
     unconverged = set(run.categories.filter(converged=False)["category"])
     alone = run.categories.filter(status="done").height == 1
     has_sales = origin_of(run.info).has_sales
-    if alone:
+    if alone and run.clusters.height == 1:
+        say(f"Its products form one group. {plain(run.clusters['description'][0])}")
+    elif alone:
         clusters = run.clusters.sort("size", descending=True, maintain_order=True)
         say()
         columns = {"Cluster": "cluster", "Products": "size", "OC": "oc", "AC": "ac"}
-        if has_sales:
+        if origin_of(run.info) is Origin.both:
             columns |= {"Lack one": "missing_share"}
             clusters = clusters.with_columns(pl.col("missing_share").map_elements("{:.0%}".format, pl.String))
         show_table(
@@ -186,5 +199,7 @@ def _show_places(runs: Sequence[Run]) -> None:
         say(f"Results: {plain(run.path)}")
         if folder_of(run).exists(REPORT):
             say(f"Report:  {plain(run.path)}/{REPORT}")
+    if runs[0].info.get("demand"):
+        say(f'Next:    ewdp what-if {shlex.quote(plain(runs[0].path))} --price "PRODUCT=-25%"')
     if runs[0].info["config"]["tracking"] and (place := runs[0].info.get("mlflow")):
         say_mlflow(place["uri"], place["experiment_id"])

@@ -1,56 +1,98 @@
-"""What the terminal says of an estimate, and of the competitors that models lack."""
+"""What the terminal says of the demand model, and of the models to mend."""
 
 from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from ewdp_ray.common.wording import counted, listing
-from ewdp_ray.demand.reasons import MEANINGS, NOT_TESTED, NOTHING_FOUND
-from ewdp_ray.report.worklist import missing_competitors
+from ewdp_ray.common.wording import amount, counted, labelled, listing, plain
+from ewdp_ray.demand.reasons import MEANINGS, MISSING, NOT_TESTED, NOTHING_FOUND, NOTHING_TO_TEST
+from ewdp_ray.demand.verdict import BORROWED
+from ewdp_ray.report.worklist import costliest_promotions, to_mend
 from ewdp_ray.store.manifest import Origin, origin_of
 from ewdp_ray.store.run import Run
 from ewdp_ray.terminal.console import MOST_ROWS, say, say_rest, show_table
 
-_MOST_FINDS = 10
+_MOST_FINDS, _MOST_PROMOTIONS, _MOST_ADVISED = 10, 5, 5
 
 
-def show_missing(run: Run) -> None:
-    """The named worklist, and what could not be tested."""
-    tested, settings = run.table("tested"), run.info["config"]
-    lacking, total = run.table("sales").select("with_missing", "tested").sum().row(0)
-    say(f"The sales show a missing competitor in {lacking:,} of {counted(total, 'model')} tested.", "bold")
-    finds = missing_competitors(run.table("unlisted"))
-    if finds.height:
-        several = tested["category"].n_unique() > 1
+def show_sales_results(run: Run) -> None:
+    """What the sales can be trusted for, the promotions that cost the most, and the one worklist."""
+    _show_verdicts(run.table("sales"))
+    _show_promotions(run)
+    if (differences := run.table("differences")).height:
+        say(
+            f"{counted(differences.height, 'elasticity')} of a store or group differ from the rest beyond "
+            "the error: see differences.parquet."
+        )
+    say()
+    _show_worklist(run)
+
+
+def _show_promotions(run: Run) -> None:
+    worst, measure = costliest_promotions(run)
+    if worst.height:
+        say()
         rows = [
             (
-                row["product"],
-                *[row["category"]] * several,
-                row["competitor"] + (f" (or {row['twins']})" if row["twins"] else ""),
-                f"{row['eta']:.2f} ({row['eta_low']:.2f} to {row['eta_high']:.2f})",
-                f"{row['z']:.1f}",
+                labelled(row["product"], row.get("name")),
+                row["week"],
+                f"{row['depth']:z.0%}",
+                f"{row['lift']:+.0%}",
+                amount(row[f"net_{measure}"], "+"),
             )
-            for row in finds.head(_MOST_FINDS).iter_rows(named=True)
+            for row in worst.head(_MOST_PROMOTIONS).iter_rows(named=True)
         ]
-        show_table(("The model of", *["In"] * several, "Lacks", "Strength", "z"), rows)
-        say_rest(finds.height - len(rows), "unlisted.parquet")
+        show_table(
+            ("Product", "From", "Cut", "Lift", f"Net {measure}"),
+            rows,
+            title="The past promotions that cost the category the most",
+        )
+
+
+def _show_worklist(run: Run) -> None:
+    tested, summary, work = run.table("tested"), run.table("sales"), to_mend(run)
+    if origin_of(run.info) is Origin.sales and not work.height:
+        return
+    checked = tested.filter(
+        pl.col("status").is_in([MISSING, NOTHING_FOUND]) | pl.col("disagrees").is_not_null()
+    ).height
+    lacking, disagreeing = summary.select("with_missing", "disagreeing").sum().row(0)
+    say(
+        f"To mend: {work.height:,} of {counted(checked, 'model')} tested. {lacking:,} lack a competitor, and "
+        f"{disagreeing:,} disagree with the sales.",
+        "bold",
+    )
+    if work.height:
+        rows = [
+            (labelled(row["product"], row.get("name")), row["fault"], amount(row["at_stake"]))
+            for row in work.head(_MOST_FINDS).iter_rows(named=True)
+        ]
+        show_table(("The model of", "Fault", "At stake"), rows)
+        say_rest(work.height - len(rows), "tested.parquet")
         say(
-            "Strength is the cross elasticity over the size of the own one, and z the evidence. "
-            f"Up to {100 * settings['fdr']:g}% of all the finds may be false.",
+            "At stake: the revenue a week misjudged at a 10% price move. Up to "
+            f"{100 * run.info['config']['fdr']:g}% of the missing competitors may be false.",
             "dim",
         )
+    if work.height and len(scored := summary.drop_nulls("error_table")):
+        given, mended = scored.select(
+            pl.col("error_table", "error_mended").dot("revenue") / pl.sum("revenue")
+        ).row(0)
+        say(f"In the last weeks the table misses by {given:.1%}, and mended.parquet by {mended:.1%}.")
     if (limit := tested.filter(status=NOTHING_FOUND).select(pl.median("detectable")).item()) is not None:
         say(f"Where nothing was found, a competitor weaker than about {limit:.2g} could have escaped.", "dim")
+    if complete := tested.filter(status=NOTHING_TO_TEST).height:
+        say(
+            f"Nothing to test for a missing competitor in {counted(complete, 'model')}: every price that "
+            "could be is in already."
+        )
     for line in left_out_lines(tested, examples=0):
         say(f"Not tested: {line}")
-    if origin_of(run.info) is Origin.sales:
-        say("These models were estimated from the same sales, so few finds are to be expected.", "dim")
-        say()
-        _show_estimated(run.table("sales"))
+    say()
 
 
 def show_estimate(tables: Mapping[str, pl.DataFrame], *, all_products: bool) -> None:
-    _show_estimated(tables["sales"])
+    _show_verdicts(tables["sales"])
     for line in left_out_lines(tables["tested"]):
         say(f"No estimate for {line}")
     if tables["tested"].height and not all_products:
@@ -65,16 +107,39 @@ def left_out_lines(tested: pl.DataFrame, examples: int = 5) -> Iterator[str]:
         yield f"{counted(count, 'product')}, {reason}: {MEANINGS[reason]}.{named}"
 
 
-def _show_estimated(summary: pl.DataFrame) -> None:
-    estimated, products = summary.select("estimated", "products").sum().row(0)
-    say(f"Estimated {estimated:,} of {counted(products, 'product')} from the sales.", "bold")
-    shown = summary.sort("estimated", descending=True, maintain_order=True).head(MOST_ROWS)
-    verdicts = {True: "MOSTLY NOISE", False: "above chance", None: "nothing estimated"}
-    figures = ("category", "products", "estimated", "stores", "weeks", "listed", "placebo")
+def _show_verdicts(summary: pl.DataFrame) -> None:
+    summary = summary.drop_nulls("verdict")
+    say(
+        f"Modelled {counted(int(summary['products'].sum()), 'product')} in "
+        f"{counted(summary.height, 'category')} from the sales.",
+        "bold",
+    )
+    shown = summary.sort("revenue", descending=True, maintain_order=True).head(MOST_ROWS)
+    errors = ("error_level", "error_price", "error_promotions", "error")
     show_table(
-        ("Category", "Products", "Estimated", "Stores", "Weeks", "Listed", "Placebo", "Its lists are"),
-        [(*map(row.get, figures), verdicts[row["noise"]]) for row in shown.iter_rows(named=True)],
-        styles=[None if noise is False else "yellow" for noise in shown["noise"]],
+        (
+            "Category",
+            "Products",
+            "Stores",
+            "Weeks",
+            "Own elasticity",
+            "Miss: level",
+            "+ price",
+            "+ promotions",
+            "+ rivals",
+            "Verdict",
+        ),
+        [
+            (
+                *map(row.get, ("category", "products", "stores", "weeks", "own_elasticity")),
+                *(None if row[name] is None else f"{row[name]:.1%}" for name in errors),
+                row["verdict"],
+            )
+            for row in shown.iter_rows(named=True)
+        ],
+        styles=["yellow" if verdict == BORROWED else None for verdict in shown["verdict"]],
     )
     say_rest(summary.height - shown.height, "smaller categories")
-    say("Listed: competitors for each product. Placebo: the same, with prices from the wrong weeks.", "dim")
+    say("Miss: the weekly error in the last weeks, unseen, as the model is told more.", "dim")
+    for category, advice in shown.head(_MOST_ADVISED)["category", "advice"].rows():
+        say(f"{plain(category)}: {advice}")

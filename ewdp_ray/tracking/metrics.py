@@ -15,7 +15,16 @@ from ewdp_ray.tracking.tracked_run import Point, as_points
 # The UI's plots start with the metric that was logged first.
 _OF_CLUSTERS = ("clusters", "mean_clusters", "segments", "outliers")
 _SUMMED = (*_OF_CLUSTERS, "flagged", "hidden", "poor_fit", "products", "excluded")
-_AVERAGED = ("oc", "ac", "oc_median", "oc_mean", "mean_probability", "heldout")
+_AVERAGED = (
+    "oc",
+    "ac",
+    "oc_median",
+    "oc_mean",
+    "mean_probability",
+    "heldout",
+    "ac_error_share",
+    "oc_error_share",
+)
 _UNPOOLED = ("oc_low", "oc_high", "ac_pvalue", "fit_pvalue", "rhat", "ess", "converged")
 OF_CATEGORY = (*_SUMMED, *_AVERAGED, *_UNPOOLED)
 _OF_A_CHECK = ("category", "sweeps", "rhat", "ess")
@@ -36,10 +45,27 @@ _ACROSS_ROWS = {
         **{name: pl.col(name).sum() for name in ("oc_changed", "ac_changed")},
         "categories": pl.col("change").is_in(["changed", "new", "gone"]).sum(),
         "least_ari": pl.col("ari").min(),
-        **{name: _sum_if_any(name) for name in ("newly_missing", "no_longer_missing")},
+        **{name: _sum_if_any(name) for name in ("newly_missing", "no_longer_missing", "shifts")},
     },
     "sales": {
-        **{name: _sum_if_any(name) for name in ("with_missing", "tested", "estimated", "noise")},
+        **{
+            name: _sum_if_any(name)
+            for name in ("with_missing", "tested", "estimated", "noise", "disagreeing")
+        },
+        **{
+            name: (pl.col(name) * pl.col("revenue")).sum()
+            / pl.col("revenue").filter(pl.col(name).is_not_null()).sum()
+            for name in (
+                "error",
+                "error_level",
+                "error_price",
+                "error_promotions",
+                "error_table",
+                "error_mended",
+                "own_elasticity",
+                "diversion",
+            )
+        },
         "missing_share": pl.col("with_missing").sum() / pl.col("tested").sum(),
         **{
             name: (pl.col(name) * pl.col("estimated")).sum() / pl.col("estimated").sum()
@@ -59,7 +85,7 @@ def totals(categories: pl.DataFrame) -> dict[str, Any]:
     result["status/unconverged"] = done.filter(converged=False).height
     result["excluded"] = (categories["excluded"] + categories["products"]).sum() - result["products"]
     if done.height:
-        averaged = [name for name in _AVERAGED if not done[name].has_nulls()]
+        averaged = [name for name in _AVERAGED if name in done and not done[name].has_nulls()]
         result |= {name: (done[name] * done["products"]).sum() / result["products"] for name in averaged}
         result |= {"rhat": done["rhat"].max(), "ess": done["ess"].min(), "converged": done["converged"].all()}
     return result

@@ -13,8 +13,9 @@ _SHARED_SWEEPS, _LOCAL_SWEEPS = 6, 2
 _PRODUCTS_AT_ONCE = 64
 # Were the own elasticity a random walk, today's would differ from its mean by this many variances of drift.
 _DRIFT_AHEAD = 3.0
-# Shoppers need not follow our equation, so the pattern as a whole may be out by about this share.
-_SHAPE_DOUBT = 0.25
+# Shoppers need not follow our equation, so the pattern as a whole may be out by about the first share,
+# and by the second too at a log lift of 1.
+_SIZE_DOUBT, _BEND_DOUBT = 0.1, 0.25
 
 
 def own_errors(posterior: CategoryPosterior) -> Floats:
@@ -60,7 +61,10 @@ def draw_coefficients(posterior: CategoryPosterior, rng: np.random.Generator) ->
             values[:, at] = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
         values[:, : terms.own] += np.sqrt(extra[part, :, None]) * _normals(values[:, : terms.own].shape, rng)
         draws[part] = values
-    draws[:, terms.pattern] *= 1 + _SHAPE_DOUBT * _normals((DRAWS,), rng)
+    draws[:, terms.pattern] *= 1 + _SIZE_DOUBT * _normals((DRAWS,), rng)
+    draws[:, terms.rival_bend] += (
+        _BEND_DOUBT * posterior.shared[terms.pattern].sum() * _normals((DRAWS,), rng)
+    )
     mean, spread = posterior.totals[:, :1], np.sqrt(posterior.variances[:, :1] + extra[:, :1])
     draws[:, 0] = falling(mean, spread, (draws[:, 0].argsort(1).argsort(1) + 1) / (DRAWS + 1))
     return draws

@@ -4,12 +4,16 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from ewdp_ray.engine import tasks
+from ewdp_ray.engine.error_task import draw_tables
 from ewdp_ray.engine.job import Job
 from ewdp_ray.engine.progress import Outcome, Progress
 from ewdp_ray.engine.scheduling.fitting import Fitting, PoolAccess, together
 from ewdp_ray.engine.scheduling.pool import Pool
+from ewdp_ray.posterior.carried_error import CarriedError
 from ewdp_ray.posterior.checks import backtest
+from ewdp_ray.posterior.drawn_tables import fit_drawn_table
 from ewdp_ray.posterior.result_columns import Columns
+from ewdp_ray.store.background import off_loop
 from ewdp_ray.store.result import CategoryResult
 
 
@@ -21,6 +25,7 @@ class CategoryFits:
         self.category = job.category()
         self._progress = progress
         self._stored = stored
+        self._error: CarriedError | None = None
         vectors, settings = self.category.vectors, job.settings
         to_test = settings.backtest and not (stored and stored.has_frame("backtest"))
         self._masked = backtest.mask(vectors, settings.sampling.seed) if to_test else None
@@ -32,7 +37,8 @@ class CategoryFits:
     def outcome(self) -> Outcome:
         if self._stored:
             return "summarised again"
-        return "converged" if self.fittings[0].fit.checks[-1].converged else "unconverged"
+        settled = self.fittings[0].fit.checks[-1].converged and (self._error is None or self._error.converged)
+        return "converged" if settled else "unconverged"
 
     def show_progress(self) -> None:
         sweeps, target = sum(one.sweeps for one in self.fittings), sum(one.target for one in self.fittings)
@@ -49,12 +55,35 @@ class CategoryFits:
             draws = self.fittings[-1].draws if len(self._masked.products) else None
             score = partial(tasks.score_backtest, self._masked, job.settings, draws)
             scores, _ = await pool.run(score, kind="summaries", priority=priority)
+        error = self._error = await self._carry_error(pool, priority)
         subject = (self.category, job.key, job.settings)
         if self._stored:
-            summarise = partial(tasks.summarise_again, *subject, self._stored, job.numbering(), scores)
+            summarise = partial(tasks.summarise_again, *subject, self._stored, job.numbering(), scores, error)
         else:
             own = self.fittings[0]
             summarise = partial(
-                tasks.summarise_category, *subject, own.draws, own.fit.checks, job.numbering(), scores
+                tasks.summarise_category, *subject, own.draws, own.fit.checks, job.numbering(), scores, error
             )
         return (await pool.run(summarise, kind="summaries", priority=priority))[0]
+
+    async def _carry_error(self, pool: Pool, priority: int) -> CarriedError | None:
+        """Each call is brief and gives the same result every time, so none needs a checkpoint."""
+        job, settings = self.job, self.job.settings
+        if job.errors is None:
+            return None
+        draw = partial(draw_tables, await off_loop(job.errors), self.category, settings.sampling.seed)
+        if (drawn := (await pool.run(draw, kind="summaries", priority=priority))[0]) is None:
+            return None
+        calls = (
+            partial(
+                fit_drawn_table,
+                table,
+                settings.prior,
+                settings.sampling,
+                f"{job.name}\0table {number}",
+                settings.epsilon,
+            )
+            for number, table in enumerate(drawn[0])
+        )
+        fits = await together(*(pool.run(call, kind="chains", priority=priority) for call in calls))
+        return CarriedError([fit for fit, _ in fits], drawn[1])

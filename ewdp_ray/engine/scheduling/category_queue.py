@@ -74,7 +74,7 @@ async def _analyse(job: Job, pool: Pool, priority: int, queue: Sized, progress: 
     try:
         fits.show_progress()
         # The last few are shared out by chain, so that all workers end together.
-        whole = stored is None and len(queue) > pool.size + 1
+        whole = stored is None and job.errors is None and len(queue) > pool.size + 1
         result = await in_one_call(fits, pool, priority) if whole else None
         if result is None:
             result = await fits.result(pool, priority, lambda: len(queue) > 0)

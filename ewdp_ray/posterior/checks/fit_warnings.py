@@ -39,6 +39,15 @@ def of_chains(diagnostics: Diagnostics, chains: int) -> Cautions:
         yield "one_chain", "One chain cannot show that it is stuck in one of several modes. Run four chains."
 
 
+def of_tables(unsettled: bool) -> Cautions:
+    if unsettled:
+        yield (
+            "unconverged",
+            "The chains of over a quarter of the drawn tables have not converged. Treat the clusters and OC "
+            "as rough. AC does not depend on them.",
+        )
+
+
 def category_pvalues(checks: Columns) -> Floats:
     """The p-values of the category's own checks, which come first, times their number (Bonferroni)."""
     pvalues = checks["pvalue"][checks["cluster"] == 0]

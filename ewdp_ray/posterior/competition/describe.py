@@ -11,8 +11,11 @@ from ewdp_ray.posterior.partition.attributes import TypicalValue
 _BLENDED = 0.6
 
 
-def describe(cluster: Mapping[str, Any], typical: TypicalValue | None) -> str:
-    """Put a row of the `clusters` table into words. An outlier gets only what was observed of it."""
+def describe(cluster: Mapping[str, Any], typical: TypicalValue | None, *, drawn: bool = False) -> str:
+    """Put a row of the `clusters` table into words. An outlier gets only what was observed of it.
+
+    A lone cluster of `drawn` tables is no blend: each table splits it in another way.
+    """
     length = round(cluster["length"])
     strongest = figure(cluster["largest"])
     about, near = ("", "at") if cluster["size"] == 1 else ("about ", "near")
@@ -31,7 +34,7 @@ def describe(cluster: Mapping[str, Any], typical: TypicalValue | None) -> str:
         words += f"; the next is predicted near {figure(cluster['oc'])}, so their lists stop early."
     else:
         words += "; the next is predicted to be small."
-    if cluster["cohesion"] < _BLENDED:
+    if cluster["cohesion"] < _BLENDED and (cluster["share"] < 1 or not drawn):
         words += " A blend of overlapping kinds."
     if typical:
         words += (

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ewdp_ray.model.arrays import Floats
+from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.differences import partition_distance
 from ewdp_ray.posterior.kernels.pairs import climb, count_pairs
 from ewdp_ray.posterior.partition.consensus import Loss, by_size
 from ewdp_ray.posterior.partition.overlap import Overlap, is_outlier
-from ewdp_ray.posterior.pooled import PooledDraws
 from ewdp_ray.posterior.result_columns import Columns, stack_tables, text
 from ewdp_ray.posterior.spacing import evenly_spaced
 
@@ -17,9 +16,9 @@ _PENALTY_PRODUCTS = 1000
 _PENALTY_DRAWS = 500
 
 
-def cluster_counts(posterior: PooledDraws) -> Columns:
-    """The posterior of the number of clusters."""
-    clusters, draws = np.unique(posterior.n_clusters, return_counts=True)
+def cluster_counts(n_clusters: Ints) -> Columns:
+    """The posterior of the number of clusters, from each draw's."""
+    clusters, draws = np.unique(n_clusters, return_counts=True)
     return {"clusters": clusters, "probability": draws / draws.sum()}
 
 

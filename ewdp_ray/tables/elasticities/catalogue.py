@@ -132,6 +132,35 @@ class Catalogue:
             own="own",
         )
 
+    @property
+    def has_errors(self) -> bool:
+        return bool(self._errors)
+
+    def errors(self, name: str) -> pl.DataFrame:
+        """One category's entries, in order of `product`, with `eta`, `error` and `own_error`."""
+        return self._errors[name,]
+
+    def errors_digest_of(self, name: str) -> str | None:
+        """None if the table gives the category no error."""
+        if (name,) not in self._errors:
+            return None
+        return hashlib.sha256(self.errors(name).write_csv().encode()).hexdigest()
+
+    @property
+    def errors_digest(self) -> str:
+        return hashlib.sha256(
+            json.dumps(list(map(self.errors_digest_of, self._positions))).encode()
+        ).hexdigest()
+
+    @cached_property
+    def _errors(self) -> dict[tuple[Any, ...], pl.DataFrame]:
+        if (rows := self._ledger.errors) is None:
+            return {}
+        rows = rows.join(self.members(), ["category", "product"], maintain_order="left")
+        rows = rows.select("run_category", "eta", "error", "own_error", product="run_product")
+        parts = rows.partition_by("run_category", as_dict=True, include_key=False)
+        return {name: part for name, part in parts.items() if (part["error"] > 0).any()}
+
     def own_elasticities(self) -> pl.DataFrame:
         return self._ledger.products.select("category", "product", own_elasticity="own")
 

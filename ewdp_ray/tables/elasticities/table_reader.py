@@ -91,7 +91,7 @@ def _ledger(intake: Reading, options: ReadOptions, keep_terms: bool) -> Ledger:
     reduced = list(filter(None, in_threads(reduce, pairs.blocks())))
     if not reduced:
         raise InputError(f"{pairs.name} is empty: it has a header and no rows.")
-    products, values, competitors, terms = zip(*reduced, strict=True)
+    products, values, competitors, terms, errors = zip(*reduced, strict=True)
     if described is not None and len(used) < described["row"].n_unique():
         unused = described.filter(~pl.col("row").is_in(list(used))).unique("row").sort("row")
         intake.note(
@@ -111,6 +111,7 @@ def _ledger(intake: Reading, options: ReadOptions, keep_terms: bool) -> Ledger:
         pairs.ids.texts,
         pairs.categories.texts,
         pl.concat(terms) if keep_terms else None,
+        pl.concat(given) if (given := [each for each in errors if each is not None]) else None,
     )
     shares = min(builder.shares, default=Shares.UNLIKE)
     if shares == Shares.ADD_UP or (shares and (ledger.products["own"] != 0).sum() >= FEWEST_PRODUCTS):

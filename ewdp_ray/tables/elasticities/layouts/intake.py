@@ -112,7 +112,11 @@ class Intake(Reading):
     def _screen(self) -> None:
         """A matrix has been screened as it was read."""
         name, layout, roles = self.pairs.name, self.facts["layout"], self.facts["columns"]
-        if layout != MATRIX and "competitor" in roles:
+        if (
+            layout != MATRIX
+            and "competitor" in roles
+            and (self._patterns or not self.facts.get("own_estimate"))
+        ):
             of_terms = heads_terms(roles["competitor"]) or self.facts["format"] == PRINTED_MODELS
             result = screen_pairs(self.pairs, self._patterns, LongForm(layout, BY in roles, of_terms))
             self._set_aside = result.set_aside

@@ -75,7 +75,8 @@ def long_rows(table: RawTable, columns: ColumnRoles, options: ReadOptions) -> It
     values = {
         "value" if role in VALUE_ROLES else "own": at for role, at in roles.items() if role not in texts
     }
-    measures = None
+    measures, is_ours = None, {"own_basis", "cross_basis"} <= set(table.header)
+    table.facts.update({"own_estimate": True} if is_ours else {})
     if "value" in values:
         keys = sorted({at for role, at in roles.items() if role in texts})
         spare = [at for at in range(len(table.header)) if at not in {*columns.positions, *columns.parts}]
@@ -89,12 +90,14 @@ def long_rows(table: RawTable, columns: ColumnRoles, options: ReadOptions) -> It
         for name, at in values.items():
             estimates = read_estimates(numbers, batch[cell(at)], partial(_place, table, batch["row"], at))
             rows[name] = estimates.numbers
-            if (
-                measures
-                and name == "value"
-                and (verdicts := measures.indistinct(batch, estimates)) is not None
-            ):
-                rows["indistinct"] = verdicts
+            if measures and name == "value":
+                # Our own lists are cut by size on purpose, so a range that holds 0 is no fault in them.
+                if (verdicts := measures.indistinct(batch, estimates)) is not None and not is_ours:
+                    rows["indistinct"] = verdicts
+                if measures.errors is not None:
+                    rows["error"] = measures.errors
+        if is_ours and table.facts.get("format") == "text":
+            rows |= {name: rows[name].str.replace(r"^'('*[=+\-@\t\r])", "${1}") for name in texts}
         yield pl.DataFrame(rows)
     table.facts.update(measures.facts() if measures else {})
     if numbers.decimal_comma:

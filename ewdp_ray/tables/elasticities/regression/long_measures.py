@@ -63,6 +63,11 @@ class LongMeasures:
         given |= {measure: cells for measure, cells in in_cells.items() if cells is not None}
         return self._judge.indistinct(estimates.numbers, given)
 
+    @property
+    def errors(self) -> pl.Series | None:
+        """The standard errors of the batch that was last judged."""
+        return self._judge.errors
+
     def facts(self) -> dict[str, Any]:
         """What to add to the table's facts, once it has been read."""
         if self._judge.basis is None:

@@ -80,13 +80,14 @@ def loosely(cells: pl.Series) -> pl.Series:
 class Judge:
     """Judges one table's estimates, by the best measure that its first rows give. `basis` then says which.
 
-    `in_brackets` is what a footnote says that brackets hold.
+    `in_brackets` is what a footnote says that brackets hold. `errors` are those of the last values judged.
     """
 
     def __init__(self, in_brackets: Measure | None = None) -> None:
         self.in_brackets = in_brackets
         self.basis: str | None = None
         self._measure: Measure | None = None
+        self.errors: pl.Series | None = None
 
     def indistinct(self, values: pl.Series, given: Mapping[Measure, pl.Series]) -> pl.Series | None:
         """Whether each value cannot be told from zero: null if nothing says, and None if all would be."""
@@ -97,6 +98,7 @@ class Judge:
             # Stars are surer than a guess at what the brackets hold.
             if not (assumed and Measure.STARS in given):
                 given = found | given
+        self.errors = standard_errors(values, given)
         for measure in [self._measure] if self._measure else Measure:
             verdict = _verdict(measure, values, given) if measure in given else None
             if verdict is not None and verdict.is_not_null().any():
@@ -122,6 +124,22 @@ class Judge:
         if (numbers < 0).any() and (numbers > 0).any():
             return {Measure.T: numbers}
         return {Measure.SE: numbers.abs()}
+
+
+def standard_errors(values: pl.Series, given: Mapping[Measure, pl.Series]) -> pl.Series | None:
+    """From the errors themselves, a 95% interval or t statistics. None if none of those is given."""
+    for measure in (Measure.SE, Measure.LOW, Measure.T):
+        if measure in given and _verdict(measure, values, given) is not None:
+            found = loosely(given[measure])
+            if measure != Measure.SE:
+                found = (
+                    (values / found).abs()
+                    if measure == Measure.T
+                    else (loosely(given[Measure.HIGH]) - found) / (2 * _CRITICAL)
+                )
+            if found.is_finite().any():
+                return found.set(~found.is_finite().fill_null(False), None).alias("error")
+    return None
 
 
 def _verdict(measure: Measure, values: pl.Series, given: Mapping[Measure, pl.Series]) -> pl.Series | None:

@@ -30,6 +30,7 @@ class Reduced(NamedTuple):
     values: Floats
     competitors: pl.Series
     terms: pl.DataFrame | None
+    errors: pl.DataFrame | None
 
 
 @dataclass
@@ -73,7 +74,29 @@ class VectorBuilder:
             if self.keep_terms
             else None
         )
-        return Reduced(named, values, competitors, terms)
+        return Reduced(named, values, competitors, terms, self._errors(block, products))
+
+    def _errors(self, block: pl.DataFrame, products: pl.DataFrame) -> pl.DataFrame | None:
+        """Each entry as a strength with its standard error, and its own elasticity's as a share of that."""
+        if "error" not in block:
+            return None
+        keys = ["category", "product"]
+        size = pl.lit(1.0) if self.relative else -_OWN
+        usable = products.filter(pl.col("reason").is_null() | (pl.col("reason") == "no_competitors")).select(
+            *keys, size=size
+        )
+        of_own = (
+            block.filter(pl.col("product") == pl.col("competitor"))
+            .group_by(keys)
+            .agg(own_error=pl.max("error"))
+        )
+        rows = block.filter("listed", _VALUE.is_not_null()).join(usable, keys).join(of_own, keys, "left")
+        scaled = (pl.col("value", "error", "own_error") / pl.col("size")).fill_null(0)
+        rows = rows.select(*keys, scaled).rename({"value": "eta"}).sort(pl.all())
+        return rows.with_columns(
+            category=self.pairs.categories.texts.gather(rows["category"]),
+            product=self.pairs.ids.texts.gather(rows["product"]),
+        )
 
     def _check_no_totals(self, block: pl.DataFrame) -> None:
         """A total has one row and no competitor. Real products are called "Total" too, but have more."""

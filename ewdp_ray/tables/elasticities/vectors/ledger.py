@@ -27,6 +27,7 @@ class Ledger:
     `competitors` has, for each of `values`, its competitor's position in `ids`, or a null if it has no name.
     `terms` has every non-zero cross entry, if they were kept, as positions in `categories` and `ids`.
     Those two are the table's own, sorted, whatever is pooled.
+    `errors` has every entry's `eta`, `error` and `own_error` by the table's own names, if it gives errors.
     """
 
     products: pl.DataFrame
@@ -36,6 +37,7 @@ class Ledger:
     ids: pl.Series
     categories: pl.Series
     terms: pl.DataFrame | None
+    errors: pl.DataFrame | None = None
 
     @cached_property
     def modelled(self) -> pl.DataFrame:

@@ -1,0 +1,95 @@
+"""Whether clusters, OC and AC allow for the error in estimated elasticities. These are whole runs."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from sklearn.metrics import adjusted_rand_score
+
+import ewdp_ray
+from benchmarks.sales.series import Series
+from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
+
+SURE = 0.9
+
+
+@contextmanager
+def run_of(table: pl.DataFrame | None = None, **options: Any) -> Iterator[ewdp_ray.Run]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield ewdp_ray.run(
+            table, folder, engine="local", workers=1, tracking=False, report=False, quiet=True, **options
+        )
+
+
+def against_truth(stores: int, rng: np.random.Generator) -> tuple[float, ...]:
+    """Whether AC's and OC's ranges hold those of the true table; the adjusted Rand index from the sales, and
+    from that table; and the mean stated probability of membership, and the share that are in their true kind.
+    """
+    world = SimulatedSales(categories=1, products=120, stores=stores, seed=int(rng.integers(10**6)))
+    table = next(world.table()).drop("cross_elasticity").rename({"true_cross_elasticity": "cross_elasticity"})
+    kinds = table["product", "true_cluster"].unique()
+    with run_of(table) as true, run_of(sales=next(world.sales()), candidates=10) as run:
+        truth, found = true.categories.row(0, named=True), run.categories.row(0, named=True)
+        covered = [found[f"{name}_low"] <= truth[name] <= found[f"{name}_high"] for name in ("ac", "oc")]
+        placed = [each.products.join(kinds, "product") for each in (run, true)]
+    scores = [adjusted_rand_score(each["true_cluster"], each["cluster"]) for each in placed]
+    right = (
+        placed[0]
+        .select((pl.col("true_cluster") == pl.col("true_cluster").mode().min().over("cluster")).mean())
+        .item()
+    )
+    return (
+        *covered,
+        *scores,
+        placed[0].select(pl.mean("probability")).item(),
+        right,
+        found["oc"],
+        found["next_entry"],
+    )
+
+
+def halves(series: Series) -> list[dict[str, Any]]:
+    """The category's row from each half of the weeks, with a model in each store."""
+    middle, found = series.units.shape[1] // 2, []
+    for weeks in (slice(middle), slice(middle, None)):
+        with run_of(
+            sales=series.part(weeks=weeks).frame(), attributes=list(series.attributes), by="store"
+        ) as run:
+            found.append(run.categories.row(0, named=True))
+    return found
+
+
+def raised(series: Series, rng: np.random.Generator) -> tuple[int, int, bool, int]:
+    """Changes that are raised by four more weeks, of figures and of products; whether doubling the largest
+    product's elasticity is raised; and the differences between four groups of stores drawn at random.
+    """
+    largest = int((series.units * series.price).sum((0, 1)).argmax())
+    own = series.fit()[1].model.mean[largest, 0]
+    steeper = series.units * np.exp(own * series.log_price * (np.arange(series.shape[1]) == largest))
+    frames = [each.frame() for each in (series.part(weeks=slice(-4)), series, replace(series, units=steeper))]
+    options = {"attributes": list(series.attributes)}
+    with (
+        run_of(sales=frames[0], **options) as before,
+        run_of(sales=frames[1], **options) as after,
+        run_of(sales=frames[2], **options) as planted,
+    ):
+        ordinary, changed = (ewdp_ray.compare(before, run) for run in (after, planted))
+    assert ordinary.shifts is not None
+    assert changed.shifts is not None
+    regions = {store: f"region {rng.integers(4)}" for store in frames[1]["store"].unique().sort()}
+    with run_of(
+        sales=frames[1].with_columns(region=pl.col("store").replace(regions)),
+        by="region",
+        exact=True,
+        **options,
+    ) as split:
+        return (
+            len(ordinary.shifts),
+            len(ordinary.products),
+            f"{largest:04}" in changed.shifts["product"],
+            len(split.table("differences")),
+        )

@@ -1,0 +1,90 @@
+"""The mixture fitted to one of several tables that are drawn from the error in the elasticities.
+
+Each table has chains of its own, which are judged against each other and never against another table's.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ewdp_ray.model.arrays import Floats, Ints, Labels
+from ewdp_ray.model.prior import Prior
+from ewdp_ray.model.vectors import Vectors
+from ewdp_ray.posterior.competition.order_statistics import expected_entries
+from ewdp_ray.posterior.competition.product_oc import next_entry
+from ewdp_ray.posterior.components import Subsample
+from ewdp_ray.posterior.diagnostics import rhat_and_ess
+from ewdp_ray.posterior.pooled import PooledDraws
+from ewdp_ray.sampler.chain import advance, start_chain
+from ewdp_ray.sampler.kept_draws import no_draws
+from ewdp_ray.sampler.length import Length, Sampling
+
+FITTED_TABLES = 12
+# A table gives the pool only a few draws, so two short chains that roughly agree are enough.
+_CHAINS, _WARMUP, _DRAWS, _KEPT = 2, 60, 60, 20
+_MOST_RHAT, _MOST_DOUBLINGS = 1.15, 4
+
+
+class DrawnTable(NamedTuple):
+    """`products` has, for each of `vectors`, its position in the run's category, or -1 if it has none there.
+
+    `following` is each one's real next entry, where the draw is dense enough to know it.
+    """
+
+    vectors: Vectors
+    products: Ints
+    following: Floats | None
+
+
+class DrawnFit(NamedTuple):
+    """For the run's `products` that have a list in this table. `labels` and `oc` are (draw, product).
+
+    `next_entry` has the fields of `NextEntry` as rows. `category_oc` is by draw.
+    """
+
+    products: Ints
+    labels: Labels
+    oc: np.ndarray
+    next_entry: Floats
+    category_oc: Floats
+    converged: bool
+
+
+def fit_drawn_table(
+    table: DrawnTable, prior: Prior, sampling: Sampling, stream: str, epsilon: float
+) -> DrawnFit:
+    """`stream` seeds the chains. They double in length until they agree, unless `thin` is fixed."""
+    vectors = Vectors(table.vectors.values.copy(), table.vectors.offsets.copy(), table.vectors.competitors)
+    chains = [
+        start_chain(vectors, prior, seed=sampling.seed, category=stream, number=at) for at in range(_CHAINS)
+    ]
+    length = Length(min(sampling.warmup, _WARMUP), min(sampling.draws, _DRAWS), 1)
+    for _ in range(1 + _MOST_DOUBLINGS):
+        chains = [advance(chain, vectors, prior, length) for chain in chains]
+        posterior = PooledDraws.from_chains(vectors, prior, [chain.draws for chain in chains])
+        converged = length.draws >= 8 and bool(
+            rhat_and_ess(posterior.log_likelihood[None])[0][0] <= _MOST_RHAT
+        )
+        if converged or sampling.thin != "auto" or 2 * length.sweeps > sampling.max_sweeps:
+            break
+        # All that went before becomes warm-up, as the disagreement may be a slow start.
+        chains = [replace(chain, draws=no_draws(len(vectors))) for chain in chains]
+        length = Length(length.sweeps, length.draws, 2 * length.thin)
+    sample, known = Subsample.of(posterior, _KEPT), table.products >= 0
+    components = sample.partitions.components
+    oc = expected_entries(sample.atoms, vectors.competitors, 1)[0].astype(np.float32)[components]
+    if table.following is None:
+        upcoming = np.array(next_entry(vectors, sample.atoms, components, epsilon))
+    else:
+        reaches = table.following >= epsilon
+        upcoming = np.array([table.following, table.following, table.following, reaches, reaches])
+    labels = (components - sample.partitions.starts[:-1]).astype(np.int32)
+    return DrawnFit(
+        table.products[known],
+        labels[known].T,
+        oc[known].T,
+        upcoming[:, known],
+        oc.mean(0, dtype=float),
+        converged,
+    )
