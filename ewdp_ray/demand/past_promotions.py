@@ -72,22 +72,34 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
     scale = np.exp(series.level, dtype=np.float32)[:, None]
     regular, paid = scale * np.exp(series.regular), scale * np.exp(series.log_price)
     usual, sold, usual_revenue = over_stores(base), over_stores(units), over_stores(base * regular)
-    gains = {"units": sold - usual, "revenue": over_stores(units * paid) - usual_revenue}
-    cost = ratio(over_stores(base * market.shelf.cost[:, None].astype(np.float32)), usual)
-    gains["margin"] = gains["revenue"] - cost * gains["units"]
-    values: dict[str, Floats | float] = {
-        "units": 1.0,
+    depth, cost = (
+        1 - over_stores(base * paid) / usual_revenue,
+        ratio(over_stores(base * market.shelf.cost[:, None].astype(np.float32)), usual),
+    )
+    values = {
+        "units": np.ones(len(usual)),
         "revenue": usual_revenue / usual,
         "margin": usual_revenue / usual - cost,
     }
+    revenue, expected = over_stores(units * paid), over_stores(base * np.exp(own))
+    quiet = [sums_by(series.product, each * ~promoted, count) for each in (units, base * np.exp(own))]
+    without = _without_promotion(sold, usual, expected, _weekly_noise(quiet[0], quiet[1], reach)[product])
+    gains = {
+        "units": sold[:, None] - without,
+        "revenue": revenue[:, None] - without * values["revenue"][:, None],
+    }
+    gains["margin"] = gains["revenue"] - cost[:, None] * gains["units"]
 
     store_weeks, lift = total(reach), effects.lift(past)
     cut, as_price, square, lifted = (
         over_stores(base * each) / usual for each in (past.discount, effects.as_price(past), bent(lift), lift)
     )
+    seen = np.maximum(ratio(sold, without[:, 0]), 1)
+    # Rivals and later weeks lose in proportion to the lift that really came.
+    came = np.minimum(ratio(np.log(seen), np.log(expected / usual)), _MOST_SURPRISE)[:, None]
     drawn = coefficients[:, (terms.promotion_weight, terms.dip)][product]
-    move = cut[:, None] + drawn[:, 0] * as_price[:, None]
-    dip = (usual / (stop - first))[:, None] * _dip(drawn[:, 1], lifted[:, None], market.period)
+    move, square = came * (cut[:, None] + drawn[:, 0] * as_price[:, None]), came[:, 0] ** 2 * square
+    dip = (without[:, 0] / (stop - first))[:, None] * _dip(drawn[:, 1], came * lifted[:, None], market.period)
     found: Columns = {
         "product": product,
         "first": first,
