@@ -114,13 +114,17 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
         .reshape(-1, len(product))
         .T
     )
-    for name, (linear, squared) in Losses.of(market, market.shelf.volume, coefficients)._asdict().items():
-        taken = store_weeks[:, None] * (linear[product] * move + squared[product] * square[:, None])
-        net = gains[name] + taken + dip * values[name][:, None]
-        found |= ranged(f"net_{name}", net)
-        if name == "units":
-            found |= {"taken_units": -taken[:, 0], "dip_units": -dip[:, 0]}
-    return found
+    taken = {
+        name: store_weeks[:, None] * (linear[product] * move + squared[product] * square[:, None])
+        for name, (linear, squared) in Losses.of(market, market.shelf.volume, coefficients)._asdict().items()
+    }
+    # Rivals feel a product by its usual share. In weeks when it sold little, they lose no more than it
+    # gained.
+    gained = gains["units"][:, :1] * values["revenue"][:, None]
+    within = np.minimum(ratio(gained, np.abs(taken["revenue"][:, :1])), 1)
+    for name, lost in taken.items():
+        found |= ranged(f"net_{name}", gains[name] + within * lost + dip * values[name][:, None])
+    return found | {"taken_units": -(within * taken["units"])[:, 0], "dip_units": -dip[:, 0]}
 
 
 def _weekly_noise(units: Floats, expected: Floats, reach: Floats) -> Floats:

@@ -63,7 +63,7 @@ def marks_of(
             }
         )
         .group_by("case", "place", "scenario")
-        .agg(pl.all().any())
+        .agg(pl.exclude("new_price").any(), pl.mean("new_price") > 0.5)
     )
     if scenario_of is not None:
         long = pl.col("lasting").sum().over("scenario", "place") >= _LASTING_WEEKS

@@ -21,6 +21,13 @@ def with_products(plan: Plan, known: pl.DataFrame, skipped: list[str] | None) ->
 
     If there is a list of notes for what is `skipped`, unknown products are left out and counted there.
     """
+    # The report guards an id that a spreadsheet would run, as our CSV files do.
+    guarded = pl.col("product", "category").str.replace(r"^'('*[=+\-@\t\r])", "${1}")
+    plan = (
+        Plan(plan.rows.with_columns(guarded), plan.place)
+        if not known["label"].str.starts_with("'").any()
+        else plan
+    )
     asked = plan.rows.select("product", asked="category").unique(maintain_order=True)
     labels = known["label"].unique().to_list()
     asked = asked.with_columns(label=spelt_as(asked["product"], labels))

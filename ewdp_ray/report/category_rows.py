@@ -8,14 +8,25 @@ from contextlib import suppress
 import polars as pl
 
 from ewdp_ray.store.frames import schema_of
+from ewdp_ray.store.manifest import FORMAT_VERSION
 from ewdp_ray.store.run import Run, folder_of
 
 # A category's rows of each table that its page draws on. They are empty if the run has no such table.
 CategoryRows = dict[str, pl.DataFrame]
 
-_SMALL = ("clusters", "products", "excluded", "warnings", "tested", "sales")
+_SMALL = ("clusters", "products", "excluded", "warnings", "tested", "sales", "names", "demand", "differences")
 # These have several rows for each product, so they stay compressed but for a batch of categories.
-_LARGE = ("listed", "product_attributes", "unlisted", "evidence")
+_LARGE = (
+    "listed",
+    "product_attributes",
+    "unlisted",
+    "evidence",
+    "lifts",
+    "promotions",
+    "discounts",
+    "coefficients",
+    "elasticities",
+)
 _PRODUCTS_IN_A_BATCH = 25_000
 
 
@@ -26,13 +37,25 @@ def table_or_empty(run: Run, name: str) -> pl.DataFrame:
 
 def scan(run: Run, name: str) -> pl.LazyFrame:
     """The same, for a query that needs only part of a large table."""
-    if name in _LARGE and name in run.tables:
+    if name in _LARGE and name in run.tables and run.info["format_version"] == FORMAT_VERSION:
         # If the file is lost or damaged, `table` says so and gives the remedy.
         with suppress(FileNotFoundError, pl.exceptions.PolarsError):
             query = pl.scan_parquet(io.BytesIO(folder_of(run).read(f"{name}.parquet")))
             query.collect_schema()
             return query
     return table_or_empty(run, name).lazy()
+
+
+def attributes_in_words(attributes: pl.LazyFrame) -> pl.LazyFrame:
+    """Each product's values as one text, `about`."""
+    values = attributes.drop_nulls("value").group_by("category", "product", maintain_order=True)
+    return values.agg(about=pl.col("value").str.join(" · "))
+
+
+def shown_as(ids: pl.Expr, rows: CategoryRows) -> pl.Expr:
+    """Each product's name, where no other has the same, and else its id."""
+    names = rows["names"].unique("product", keep="first").filter(pl.col("name").is_unique())
+    return ids.replace(names["product"], names["name"])
 
 
 def rows_by_category(run: Run, names: Sequence[str]) -> Iterator[CategoryRows]:

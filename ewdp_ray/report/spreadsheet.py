@@ -22,7 +22,8 @@ SHEET_ROWS = 1_048_575
 _PERCENT = {
     name for table in TABLES.values() for name, column in table.by_name.items() if column.kind == SHARE
 } | {"p_new"}
-_WIDEST = 60
+_ROUNDED = ("ess", "revenue", "net_", "at_stake", "extra_units", "taken_units", "dip_units")
+_WIDEST, _WIDEST_FINDING = 60, 170
 _BATCH_ROWS = 4_000
 # The format writes what XML cannot hold as _xHHHH_.
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {
@@ -118,7 +119,13 @@ def _value(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
 
 def _format(column: pl.Series) -> str:
     if column.dtype.is_float():
-        return "0.0%" if column.name in _PERCENT else "#,##0" if column.name == "ess" else "#,##0.000"
+        return (
+            "0.0%"
+            if column.name in _PERCENT or column.name.startswith("lift with ")
+            else "#,##0"
+            if column.name.startswith(_ROUNDED)
+            else "#,##0.000"
+        )
     return "#,##0" if column.dtype.is_integer() else "@" if column.dtype == pl.String else "General"
 
 
@@ -127,4 +134,7 @@ def _width(column: pl.Series) -> int:
     longest = (
         column.str.len_chars().fill_null(0).to_numpy().max(initial=0) if column.dtype == pl.String else 0
     )
-    return min(_WIDEST, max(9, len(column.name) + 4, int(longest) + 2))
+    return min(
+        _WIDEST_FINDING if column.name == "finding" else _WIDEST,
+        max(9, len(column.name) + 4, int(longest) + 2),
+    )

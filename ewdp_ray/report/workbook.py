@@ -6,15 +6,20 @@ from ewdp_ray.common.wording import OC_ASSUMES
 from ewdp_ray.report.category_rows import table_or_empty
 from ewdp_ray.report.pages.page_columns import reason_in_words
 from ewdp_ray.report.pages.sales_section import Verdicts, verdict_counts
-from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE, missing_competitors
+from ewdp_ray.report.pricing_sheet import COLUMNS, pricing_sheet, summary_sheet
+from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE, by_cost, missing_competitors, to_mend
 from ewdp_ray.schema import TABLES
-from ewdp_ray.store.run import Run
+from ewdp_ray.store.frames import with_names
+from ewdp_ray.store.run import Run, names_of
 
 _ALWAYS = ("categories", "clusters", "products", "excluded")
-_WORKLIST = ("category", "product", "competitor", "twins", "eta", "eta_low", "eta_high", "z", "q")
+_WORKLIST = ("category", "product", "competitor", "twins", "eta", "eta_low", "eta_high", "z", "q", "at_stake")
 # The columns that only the workbook has.
 _ADDED = {
-    "worklist": [("caution", "A reason to doubt the row, if there is one")],
+    "worklist": [
+        ("fault", "Where its coefficients disagree with the sales"),
+        ("caution", "A reason to doubt the row, if there is one"),
+    ],
     "sales": [("account", "What its sales support, in words")],
     "tested": [("why", "The reason in words")],
 }
@@ -30,46 +35,55 @@ def shared_tables(run: Run) -> dict[str, pl.DataFrame]:
 
 
 def sheets(run: Run) -> dict[str, pl.DataFrame]:
-    """Those tables, led by what the sales say if there are any, and then a guide to the columns."""
+    """A summary and the products; what the sales say, if there are any; those tables; and a guide."""
     tables = shared_tables(run)
+    leading = {"summary": summary_sheet(run), "pricing": pricing_sheet(run)}
     if "sales" in tables:
-        leading = {"worklist": _worklist(run), "sales": _with_account(tables.pop("sales"), run)}
+        leading["worklist"] = _worklist(run)
+        if "promotions" in tables:
+            leading["promotions"] = by_cost(tables.pop("promotions"))[0]
+        leading["sales"] = _with_account(tables.pop("sales"), run)
         if "tested" in tables:
             leading["tested"] = tables.pop("tested").insert_column(4, reason_in_words().alias("why"))
-        tables = {name: table for name, table in leading.items() if table.height} | tables
-    return tables | {"guide": _guide(list(tables))}
+    tables = {name: table for name, table in leading.items() if table.height} | tables
+    return {name: with_names(table, names_of(run)) for name, table in tables.items()} | {
+        "guide": _guide(list(tables))
+    }
 
 
 def _worklist(run: Run) -> pl.DataFrame:
+    """A row for each missing competitor, and for each model that disagrees."""
     found = missing_competitors(table_or_empty(run, "unlisted")).select(_WORKLIST)
-    noisy = pl.col("category").is_in(run.table("sales").filter("noise")["category"].implode())
-    caution = pl.concat_str(
-        pl.when(noisy).then(pl.lit("Its category's estimate is mostly noise.")),
-        pl.when(pl.col("eta") > PLAUSIBLE).then(pl.lit(IMPLAUSIBLE)),
-        separator=" ",
-        ignore_nulls=True,
+    wrong = to_mend(run).filter("disagrees")["category", "product", "at_stake", "fault"]
+    rows = pl.concat([found, wrong], how="diagonal").sort(
+        "at_stake", descending=True, nulls_last=True, maintain_order=True
     )
-    return found.with_columns(caution=caution.replace("", None))
+    return rows.with_columns(caution=pl.when(pl.col("eta") > PLAUSIBLE).then(pl.lit(IMPLAUSIBLE)))
 
 
 def _with_account(sales: pl.DataFrame, run: Run) -> pl.DataFrame:
     counts = table_or_empty(run, "tested").group_by("category").agg(verdict_counts())
     account = pl.concat_str(
-        pl.when("noise").then(pl.lit("The estimate is mostly noise.")),
+        pl.coalesce("advice", pl.when("noise").then(pl.lit("The estimate is mostly noise."))),
         pl.format("Lack a competitor: {}. Nothing found: {}. Could not be tested: {}.", *Verdicts._fields),
         separator=" ",
         ignore_nulls=True,
     )
     counted = sales.join(counts, on="category", how="left", maintain_order="left")
-    return counted.select("category", account.alias("account"), *sales.drop("category", "digest").columns)
+    return counted.select(
+        "category", account.alias("account"), *sales.drop("category", "digest", "advice").columns
+    )
 
 
 def _guide(names: list[str]) -> pl.DataFrame:
     rows = [("", "oc, omitted, p_omitted, hidden", OC_ASSUMES), ("", "..._low, ..._high", "A 95% interval")]
     for name in names:
+        if name in ("summary", "pricing"):
+            rows += [(name, *each) for each in COLUMNS if name == "pricing"]
+            continue
         if name == "worklist":
             rows.append(
-                (name, "", "A row for each competitor that a product's model lacks, the best evidence first")
+                (name, "", "A row for each competitor that a model lacks, and each model that disagrees")
             )
             columns = [each for each in TABLES["unlisted"].columns if next(each.expanded()) in _WORKLIST]
         else:

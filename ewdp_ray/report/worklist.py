@@ -5,7 +5,8 @@ from typing import Any
 import polars as pl
 
 from ewdp_ray.common.wording import labelled
-from ewdp_ray.store.frames import schema_of, with_names
+from ewdp_ray.report.category_rows import CategoryRows, table_or_empty
+from ewdp_ray.store.frames import with_names
 from ewdp_ray.store.run import Run, names_of
 
 # A stronger competitor would move a product's sales more than its own price does.
@@ -20,20 +21,28 @@ def likeliest_omissions(products: pl.DataFrame) -> pl.DataFrame:
 
 
 def missing_competitors(unlisted: pl.DataFrame) -> pl.DataFrame:
-    """The competitors that models lack, the best evidence first. Price twins already share a row."""
-    return unlisted.filter("missing").sort("z", descending=True, maintain_order=True)
+    """The competitors that models lack, by money and then by evidence. Price twins already share a row."""
+    return unlisted.filter("missing").sort(
+        "at_stake", "z", descending=True, nulls_last=True, maintain_order=True
+    )
 
 
 def to_mend(run: Run) -> pl.DataFrame:
+    return worklist_of(
+        {name: table_or_empty(run, name) for name in ("unlisted", "tested", "coefficients", "names")}
+    )
+
+
+def worklist_of(tables: CategoryRows) -> pl.DataFrame:
     """The one worklist of a run with sales: the models that lack a competitor or disagree, by money.
 
     Each has its likeliest missing `competitor`, and its costliest `term` as `given` and by the sales'
     `estimate`. A run of format 2 knows no money, and goes by the evidence.
     """
     keys = ["category", "product"]
-    finds = missing_competitors(run.table("unlisted")).unique(keys, keep="first", maintain_order=True)
+    finds = missing_competitors(tables["unlisted"]).unique(keys, keep="first", maintain_order=True)
     rows = (
-        run.table("tested")
+        tables["tested"]
         .filter((pl.col("missing") > 0) | pl.col("disagrees"))
         .select(*keys, "missing", "disagrees", "at_stake")
     )
@@ -42,13 +51,10 @@ def to_mend(run: Run) -> pl.DataFrame:
         keys,
         "left",
     )
-    terms = (
-        run.table("coefficients")
-        if "coefficients" in run.tables
-        else pl.DataFrame(schema=schema_of("coefficients"))
-    )
-    worst = terms.sort("disagrees", "at_stake", descending=True, maintain_order=True).unique(
-        keys, keep="first"
+    worst = (
+        tables["coefficients"]
+        .sort("disagrees", "at_stake", descending=True, maintain_order=True)
+        .unique(keys, keep="first")
     )
     rows = rows.join(worst.select(*keys, "given", "estimate", term="competitor"), keys, "left")
     rows = rows.with_columns(
@@ -56,7 +62,7 @@ def to_mend(run: Run) -> pl.DataFrame:
     ).drop("of_find")
     rows = with_names(
         rows.sort("at_stake", "z", *keys, descending=[True, True, False, False], nulls_last=True),
-        names_of(run),
+        tables["names"],
     )
     return rows.with_columns(
         fault=pl.Series([_fault(row) for row in rows.iter_rows(named=True)], dtype=pl.String)
@@ -81,11 +87,15 @@ def _fault(row: dict[str, Any]) -> str:
 
 
 def costliest_promotions(run: Run) -> tuple[pl.DataFrame, str]:
-    """Those that lost money, the worst first; and whether that is margin or, lacking costs, revenue."""
-    promotions = run.table("promotions")
-    measure = "margin" if promotions["net_margin"].is_not_null().all() and promotions.height else "revenue"
-    worst = promotions.filter(pl.col(f"net_{measure}") < 0).sort(f"net_{measure}", maintain_order=True)
-    return with_names(worst, names_of(run)), measure
+    """Those that lost money, the worst first; and whether that is margin or revenue."""
+    promotions, measure = by_cost(run.table("promotions"))
+    return with_names(promotions.filter(pl.col(f"net_{measure}") < 0), names_of(run)), measure
+
+
+def by_cost(promotions: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    """The costliest first: by margin if all the costs are known, and else by revenue."""
+    measure = "margin" if promotions.height and not promotions["net_margin"].has_nulls() else "revenue"
+    return promotions.sort(f"net_{measure}", maintain_order=True), measure
 
 
 def is_by_store(run: Run) -> bool:

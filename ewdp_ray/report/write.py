@@ -10,6 +10,7 @@ from ewdp_ray.report.category_rows import digests, rows_by_category, table_or_em
 from ewdp_ray.report.pages.category_page import CategoryPage, PageInputs, PageSettings, draw_category
 from ewdp_ray.report.pages.cautions import cautions_of, indistinct_of
 from ewdp_ray.report.pages.overview import overview
+from ewdp_ray.report.pages.planner import MOST_MODELS, MOST_PRODUCTS
 from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
 from ewdp_ray.report.workbook import shared_tables, sheets
 from ewdp_ray.report.worklist import false_share, is_by_store
@@ -17,7 +18,7 @@ from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.folder import scratch_folder
 from ewdp_ray.store.inventory import Inventory
 from ewdp_ray.store.names import CSV, REPORT, WORKBOOK, report_files
-from ewdp_ray.store.run import Run, current, folder_of, result_of
+from ewdp_ray.store.run import Run, current, demand_of, folder_of, result_of
 
 Mapper = Callable[[Callable[[PageInputs], CategoryPage], Iterable[PageInputs]], Iterator[CategoryPage]]
 
@@ -65,8 +66,10 @@ def _store_workbook(run: Run) -> None:
 
 
 def _files_by_category(run: Run) -> dict[str, list[str]]:
-    """A category has a page if it was fitted or its sales were tested. Only a fit has key pictures."""
-    tested = table_or_empty(run, "sales").filter(pl.col("tested") > 0)["category"]
+    """A category has a page if it was fitted or its sales were modelled. Only a fit has key pictures."""
+    tested = table_or_empty(run, "sales").filter((pl.col("tested") > 0) | pl.col("verdict").is_not_null())[
+        "category"
+    ]
     files = {name: [report_files(name)[REPORT]] for name in tested}
     files |= {name: list(report_files(name).values()) for name in _fitted(run)}
     return dict(sorted(files.items()))
@@ -80,7 +83,10 @@ def _page_inputs(run: Run, names: list[str]) -> Iterator[PageInputs]:
     fitted, settings = _fitted(run), _page_settings(run, names)
     results = map_ahead(lambda name: result_of(run, name) if name in fitted else None, names)
     for name, result, rows in zip(names, results, rows_by_category(run, names), strict=True):
-        yield PageInputs(name, result, rows, settings[name])
+        small = (
+            0 < rows["demand"].height <= MOST_MODELS and rows["demand"]["item"].n_unique() <= MOST_PRODUCTS
+        )
+        yield PageInputs(name, result, rows, settings[name], demand_of(run, name) if small else None)
 
 
 def _page_settings(run: Run, names: list[str]) -> dict[str, PageSettings]:

@@ -32,7 +32,6 @@ SALES_TABLES = {
         ("diversion*", SHARE, "The share of what it gains from a price cut that other products lose"),
         ("dip*", SHARE, "The share of a promotion's extra units that the weeks after lose"),
         ("error error_level", SHARE, "As in `sales`, for this product"),
-        sheet=True,
     ),
     "lifts": Table(
         "product and control",
@@ -40,7 +39,6 @@ SALES_TABLES = {
         ("control", TEXT, "The promotion, or other control"),
         ("lift*", SHARE, "The rise in its units with the control at its most, and no change of price"),
         ("basis", SHARE, "How much of that its own sales decided"),
-        sheet=True,
     ),
     "promotions": Table(
         "past promotion of a product, over all the stores",
@@ -202,7 +200,6 @@ SALES_TABLES = {
         ("basis", SHARE, "How much of that the product's own sales decided"),
         ("disagrees", FLAG, "The two differ by more than both their errors allow"),
         ("at_stake", REAL, _AT_STAKE),
-        sheet=True,
     ),
     "mended": Table(
         "product and competitor of that table, mended. It can be run as a table",

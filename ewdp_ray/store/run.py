@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ewdp_ray.posterior.draws import Posterior
 
 # The tables that have gained columns since format 2.
-_WIDENED = ("categories", "sales", "tested", "unlisted", "changes", "product_changes")
+_WIDENED = ("categories", "sales", "tested", "unlisted", "elasticities", "changes", "product_changes")
 
 
 class Run:
@@ -157,7 +157,7 @@ def current(run: Run) -> Run:
                 [pl.DataFrame(schema=schema_of(name)), run.table(name)], how="diagonal"
             )
         return view
-    names = ("categories", "clusters", "products", "attributes", "warnings")
+    names = ("categories", "clusters", "products", "attributes", "warnings", "changes")
     tables = {name: run.table(name) for name in names if name in run.tables}
     for name, table in (with_median_oc(tables) if run.products.height else tables).items():
         view._frames[name] = pl.concat([pl.DataFrame(schema=schema_of(name)), table], how="diagonal")

@@ -2,10 +2,10 @@
 
 const card = document.getElementById("card");
 
-function showInCard(category, id, ...body) {
+function showInCard(category, title, ...body) {
   const close = make("button.close", { "aria-label": "Close" }, "×");
   close.addEventListener("click", () => card.close());
-  const heading = make("h2", { id: "card-name", tabindex: -1 }, id);
+  const heading = make("h2", { id: "card-name", tabindex: -1 }, title);
   card.replaceChildren(make("div.sheet", null, close, make("p.over", null, category), heading, body));
   if (!card.open) card.showModal();
   card.scrollTop = 0;
@@ -20,27 +20,37 @@ async function showCard(section, id) {
   }
   const product = rowOf(data.products, position);
   const cluster = data.clusters[product.cluster];
-  const link = (other) => make("a", { href: `#${section.dataset.category}/${encodeURIComponent(data.names.id[other])}` }, data.names.id[other]);
+  const link = (other) => make("a", { href: `#${section.dataset.category}/${encodeURIComponent(data.names.id[other])}` }, data.names.name[other] ?? data.names.id[other]);
+  const linkTo = (other) => (data.names.id.includes(other) ? link(data.names.id.indexOf(other)) : (data.items[other] ?? other));
+  const hasDemand = product.revenue !== null;
+  const market = hasDemand && (await marketOf(section));
+  const taken = rowsWhere(data.found, "competitor", position);
   const listed = rowsWhere(data.listed, "product", position).filter((row) => row.rank <= data.most.competitors);
   const hurt = rowsWhere(data.listed, "competitor", position).sort((a, b) => b.eta - a.eta).slice(0, data.most.hurt);
   const found = rowsWhere(data.found, "product", position);
   listed.sort((a, b) => a.rank - b.rank);
   // One scale for all the bars, so that what it loses can be set against what it takes.
   const [, median, high] = cluster?.curve[0] ?? [0, 0, 0];
-  const ends = [...listed, ...hurt].map((row) => row.eta).concat(found.map((row) => row.eta_high), Math.min(high, 1.6 * median));
+  const ends = [...listed, ...hurt, ...taken].map((row) => row.eta).concat(found.map((row) => row.eta_high), Math.min(high, 1.6 * median));
   const scale = (value) => Math.max(0, Math.min(100, (95 * value) / Math.max(...ends)));
   showInCard(
     data.category,
-    id,
+    data.names.name[position] ?? id,
+    make("p.aside", null, [data.names.name[position] && id, product.about].filter(Boolean).join(" · ")),
     data.alarms.map((alarm) => make("p.caution", null, make(`b.${alarm.level}`, null, alarm.words), ` ${alarm.meaning}`)),
-    tilesOf(product, data.named),
-    !cluster && whyNoCluster(product),
-    product.status && salesOf(product, found, link, scale),
+    hasDemand ? demandOf(product, rowsWhere(data.lifts, "product", position), data) : tilesOf(product, data.named),
+    !cluster && !hasDemand && whyNoCluster(product),
+    product.fault && make("p.alarm", null, make("b", null, "Its model disagrees with the sales. "), `${product.fault}.`),
+    hasDemand && make("h3", null, "What if"),
+    hasDemand && (market ? plannerOf(section, data.category, market, id, linkTo) : make("p", null, "This category is too large for the tool. The command ewdp what-if answers for it.")),
+    hasDemand && make("p.aside", null, data.associations),
+    hasDemand && discountCurve(rowsWhere(data.discounts, "item", product.item), data.measure),
+    product.status && (found.length > 0 || !data.estimated) && salesOf(product, found, link, scale),
     found.some((row) => row.eta > data.plausible) && make("p.aside", null, data.implausible),
     evidenceOf(section, id),
-    listed.length > 0 && competitorsOf(product, cluster, listed, link, scale, data.epsilon),
-    data.named && hurtBy(product, hurt, link, scale),
-    cluster && kindOf(product, cluster),
+    listed.length > 0 && competitorsOf(product, cluster, listed, link, scale, product.status ? null : data.epsilon),
+    data.named && hurtBy(product, hurt, taken, link, scale),
+    cluster ? kindOf(product, cluster) : hasDemand && whyNoCluster(product),
   );
 }
 
@@ -65,6 +75,9 @@ function salesOf(product, found, link, scale) {
   const heading = make("h3", null, "What the sales say");
   if (product.status === "not tested") {
     return [heading, make("p", null, make("b", null, "It could not be tested,"), " which does not clear it. ", product.reason && `${product.reason}.`)];
+  }
+  if (product.status === "nothing to test") {
+    return [heading, make("p", null, make("b", null, "There was nothing to test:"), " its model has every price that could be.")];
   }
   const rows = found.map((row) => {
     const name = [link(row.competitor), row.twins && [make("small", null, ` or its price twin${row.twins.includes("; ") ? "s" : ""} `), row.twins]];
@@ -110,12 +123,13 @@ function curveThrough(curve, row, rows, scale) {
 
 function competitorsOf(product, cluster, listed, link, scale, epsilon) {
   const complete = listed.length === product.length;
-  const curve = (row) => curveThrough(cluster.curve, row, listed.length + complete, scale);
+  const predicts = complete && epsilon !== null;
+  const curve = (row) => curveThrough(cluster.curve, row, listed.length + predicts, scale);
   const rows = listed.map((entry, row) => {
     const name = entry.competitor === null ? `Competitor ${entry.rank}` : link(entry.competitor);
-    return barRow(name, amount(entry.eta), bar("bar", scale(entry.eta), cluster.colour), curve(row));
+    return barRow([name, entry.borrowed && make("small", null, " by likeness")], amount(entry.eta), bar("bar", scale(entry.eta), cluster.colour), curve(row));
   });
-  if (complete) {
+  if (predicts) {
     rows.push(barRow(make("small", null, "The next, as predicted (OC)"), amount(product.oc), bar("bar.predicted", scale(product.oc), cluster.colour), curve(listed.length)));
   }
   const stops = product.omitted ? "Its list stops early" : "Its list does not stop early";
@@ -123,17 +137,17 @@ function competitorsOf(product, cluster, listed, link, scale, epsilon) {
     make("h3", null, "Who takes its sales"),
     make("p.aside", null, `Bars are ${complete ? "its competitors' strengths" : `the strongest of its ${whole(product.length)} competitors`}. The line is typical of its cluster, and the grey band holds 95% of such products.`),
     bars("competitors", rows),
-    make("p.aside", null, `${stops}: the chance that the next would reach ${epsilon} is ${chance(product.p_omitted)}.`),
+    epsilon !== null && make("p.aside", null, `${stops}: the chance that the next would reach ${epsilon} is ${chance(product.p_omitted)}.`),
   ];
 }
 
-function hurtBy(product, hurt, link, scale) {
+function hurtBy(product, hurt, taken, link, scale) {
   const more = (product.hurts ?? 0) - hurt.length;
   return [
     make("h3", null, "Whose sales it takes"),
-    hurt.length
-      ? bars("products that it hurts", hurt.map((row) => barRow(link(row.product), amount(row.eta), bar("bar", scale(row.eta)))))
-      : make("p", null, "No product lists it as a competitor."),
+    taken.length > 0 && bars("models that lack it", taken.map((row) => barRow([link(row.product), make("small", null, " whose model lacks it")], amount(row.eta), bar("bar.missing", scale(row.eta))))),
+    hurt.length > 0 && bars("products that it hurts", hurt.map((row) => barRow(link(row.product), amount(row.eta), bar("bar", scale(row.eta))))),
+    !hurt.length && !taken.length && make("p", null, "No product lists it as a competitor."),
     more > 0 && make("p.aside", null, `And ${whole(more)} more, each weaker.`),
   ];
 }
@@ -144,7 +158,7 @@ function whyNoCluster(product) {
 }
 
 function kindOf(product, cluster) {
-  const name = make("b", null, make("i", { style: `background:${cluster.colour}` }), `Cluster ${product.cluster}`);
+  const name = make("b", null, make("i", { style: `background:${cluster.colour}` }), cluster.outlier ? "Outliers" : `Cluster ${product.cluster}`);
   const sure = `, of ${counted(cluster.size, "product")}. It belongs there with a chance of ${chance(product.probability)}. `;
   return [make("h3", null, "Its kind"), make("p", null, name, sure, cluster.words)];
 }

@@ -4,13 +4,17 @@
 const framed = window.self !== window.top;
 const unpacked = new WeakMap();
 
+function bytesOf(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
+}
+
 // The data that pages/packing.py put into an element.
 function unpack(holder) {
   if (!unpacked.has(holder)) {
-    const text = atob(holder.textContent);
-    const bytes = new Uint8Array(text.length);
-    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-    const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"));
+    const stream = new Response(bytesOf(holder.textContent)).body.pipeThrough(new DecompressionStream("gzip"));
     unpacked.set(holder, new Response(stream).json());
   }
   return unpacked.get(holder);
@@ -24,7 +28,7 @@ function plain(text) {
   });
 }
 
-const SVG_TAGS = ["svg", "path", "circle"];
+const SVG_TAGS = ["svg", "path", "circle", "text"];
 
 // An element, as "tag.class". Children may be nested in arrays, and those that are false or empty are left out.
 function make(kind, attributes, ...children) {
@@ -47,6 +51,12 @@ function amount(value) {
 
 function share(value) {
   return value > 0 && value < 0.005 ? "<1%" : value >= 0.995 && value < 1 ? ">99%" : `${Math.round(100 * value)}%`;
+}
+
+// As `amount` of common/wording.py, with its sign.
+function signed(value) {
+  const digits = Math.abs(value) >= 9.95 ? 0 : 1;
+  return (value <= -0.05 ? "-" : "+") + Math.abs(value).toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
 const chance = (value) => share(Math.min(value, 0.999));

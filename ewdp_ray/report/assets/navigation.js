@@ -1,5 +1,8 @@
 // Addresses within a page: "#category" is a section, and "#category/product" is a card.
 
+const categories = [...document.querySelectorAll("details.category")];
+const filters = [...document.querySelectorAll(".listing input")];
+
 function sectionOf(stem, from) {
   const sections = [...document.querySelectorAll("[data-category]")];
   return stem ? sections.find((each) => each.dataset.category === stem) : (from?.closest("[data-category]") ?? sections[0]);
@@ -14,7 +17,8 @@ function decoded(text) {
 }
 
 // Show what an address names, and give it in full. `from` is the element in whose category "#/product" lies.
-function visit(address, from) {
+// Going back does not `move`, as the browser knows where the reader was.
+function visit(address, from, move = true) {
   const [, stem, id] = address.match(/^#?([^/]*)(?:\/(.*))?$/s);
   const section = id !== undefined && sectionOf(stem, from);
   if (section) {
@@ -23,28 +27,49 @@ function visit(address, from) {
   }
   card.close();
   const target = stem && document.getElementById(stem);
-  if (target) {
+  if (target && move) {
     target.open = true;
     target.scrollIntoView();
+    (target.querySelector("summary") ?? Object.assign(target, { tabIndex: -1 })).focus({ preventScroll: true });
   }
   return address;
 }
 
+// What a reload must not lose.
+const pageState = () => ({ open: categories.map((each) => each.open), filters: filters.map((each) => each.value) });
+const remember = () => framed || history.replaceState(pageState(), "");
+
 function follow(address, from) {
+  remember();
+  const scrolled = scrollY;
   const full = visit(address, from);
   // In the frame, even such an address would replace the page.
-  if (!framed && full !== location.hash) history.pushState(null, "", full);
+  if (framed || full === location.hash) return;
+  const reached = scrollY;
+  scrollTo(scrollX, scrolled);
+  history.pushState(pageState(), "", full);
+  scrollTo(scrollX, reached);
 }
 
 if (framed) document.querySelectorAll('a:not([href^="#"])').forEach((link) => link.replaceWith(link.textContent));
+// A new tab cannot know which section a link was in.
+document.querySelectorAll('a[href^="#/"]').forEach((link) => link.setAttribute("href", `#${sectionOf("", link).dataset.category}${link.getAttribute("href").slice(1)}`));
 document.addEventListener("click", (event) => {
   const link = event.target.closest('a[href^="#"]');
-  if (!link) return;
+  if (!link || (!framed && (event.ctrlKey || event.metaKey || event.shiftKey))) return;
   event.preventDefault();
   follow(link.getAttribute("href"), link);
 });
 card.addEventListener("close", () => {
-  if (!framed && !card.open && location.hash.includes("/")) history.replaceState(null, "", location.href.split("#")[0]);
+  if (!framed && !card.open && location.hash.includes("/")) history.replaceState(pageState(), "", location.href.split("#")[0]);
 });
-window.addEventListener("popstate", () => visit(location.hash));
-visit(location.hash);
+window.addEventListener("popstate", (event) => visit(location.hash, null, !event.state));
+
+const remembered = !framed && history.state;
+if (remembered) {
+  categories.forEach((each, at) => (each.open = remembered.open[at]));
+  filters.forEach((each, at) => Object.assign(each, { value: remembered.filters[at] ?? "" }).dispatchEvent(new Event("input")));
+}
+categories.forEach((each) => each.addEventListener("toggle", remember));
+filters.forEach((each) => each.addEventListener("input", remember));
+visit(location.hash, null, !remembered);

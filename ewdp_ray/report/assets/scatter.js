@@ -20,6 +20,8 @@ function nameDots(scatter) {
   }
 
   function nearest(points, event) {
+    // A printed name stands for its own dot, whichever dot it lies over.
+    if (event.target.dataset?.dot) return Number(event.target.dataset.dot);
     const place = placer(points);
     let [best, least] = [-1, REACH];
     points.name.forEach((_, row) => {
@@ -39,7 +41,7 @@ function nameDots(scatter) {
     const figures = points.href
       ? `AC ${amount(dot.x)} · ${share(dot.y)} stop early`
       : `Clout ${amount(dot.y)} · vulnerability ${amount(dot.x)}${dot.cluster ? ` · cluster ${dot.cluster}` : ""}`;
-    tip.replaceChildren(make("b", null, dot.name), figures);
+    tip.replaceChildren(make("b", null, dot.label ?? dot.name), figures);
     const box = scatter.getBoundingClientRect();
     const [x, y] = placer(points)(row).map((value, axis) => value - (axis ? box.top : box.left));
     ring.style.cssText = `left:${x}px;top:${y}px`;

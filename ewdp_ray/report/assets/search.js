@@ -10,38 +10,62 @@ let activeMatch = 0;
 
 async function readIndex() {
   const index = document.getElementById("index");
+  const keysOf = (...columns) => columns[0].map((_, row) => folded(columns.map((column) => column[row] ?? "").join(" ").trim()));
   if (!index) {
-    const data = await unpack(document.querySelector(".card-data"));
-    const ids = data.names.id;
-    return { ids, keys: ids.map(folded), categories: [{ name: "", href: "#", size: ids.length }], reasons: new Map() };
+    const { names, products } = await unpack(document.querySelector(".card-data"));
+    const categories = [{ name: "", href: "#", size: names.id.length }];
+    return { ids: names.id, names: names.name, keys: keysOf(names.id, names.name, products.about), categories, reasons: new Map() };
   }
   const { categories, products, reasons } = await unpack(index);
+  const [names, about] = [products.name ?? [], products.about ?? []];
   return {
     ids: products.product,
-    keys: products.product.map(folded),
+    names,
+    keys: keysOf(products.product, names, about),
     categories: categories.name.map((_, row) => rowOf(categories, row)),
     reasons: new Map(reasons.row.map((row, position) => [row, reasons.reason[position]])),
   };
 }
 
-// Every word must be in the id or the category. Ids that are the query come first, then those that start with it.
+// Whether one slip turns a word into another: a letter wrong, added or left out, or two swapped.
+function oneSlip(a, b) {
+  let same = 0;
+  while (same < a.length && a[same] === b[same]) same++;
+  const [x, y] = [a.slice(same), b.slice(same)];
+  return x.slice(1) === y.slice(1) || x === y.slice(1) || x.slice(1) === y || (x[0] === y[1] && x[1] === y[0] && x.slice(2) === y.slice(2));
+}
+
+// Ever looser readings of a query. Each has, for every word, the spellings that will do.
+function* readings(index, query) {
+  yield query.split(/\s+/).map((word) => [word]);
+  if (/^[\d\s-]+$/.test(query)) yield [[query.replace(/[\s-]/g, "").replace(/^0+(?=\d)/, "")]];
+  const words = query.match(/\p{L}+|\d+/gu) ?? [query];
+  yield words.map((word) => [word]);
+  index.words ??= [...new Set(index.keys.flatMap((key) => key.match(/\p{L}{3,}/gu) ?? []))];
+  yield words.map((word) => [word, ...(/^\p{L}{4}/u.test(word) ? index.words.filter((known) => oneSlip(word, known)) : [])]);
+}
+
+// Every word must be in the id, name, attributes or category. Ids that are the query come first.
 function find(index, query) {
-  const words = query.split(/\s+/);
-  const tiers = [[], [], [], []];
-  let total = 0;
-  let row = 0;
-  for (const category of index.categories) {
-    const name = folded(category.name);
-    const wanted = words.filter((word) => !name.includes(word));
-    for (const end = row + category.size; row < end; row++) {
-      const key = index.keys[row];
-      if (!wanted.every((word) => key.includes(word))) continue;
-      total++;
-      const tier = tiers[key === query ? 0 : key.startsWith(query) ? 1 : words.every((word) => key.includes(word)) ? 2 : 3];
-      if (tier.length < MOST_MATCHES) tier.push({ id: index.ids[row], category, reason: index.reasons.get(row) });
+  for (const words of readings(index, query)) {
+    const tiers = [[], [], [], []];
+    const holds = (text) => (spellings) => spellings.some((word) => text.includes(word));
+    const isCode = words.length === 1 && /^\d{6,}$/.test(words[0][0]);
+    let [total, row] = [0, 0];
+    for (const category of index.categories) {
+      const wanted = words.filter((word) => !holds(folded(category.name))(word));
+      for (const end = row + category.size; row < end; row++) {
+        const key = isCode ? index.keys[row].replaceAll("-", "") : index.keys[row];
+        if (!wanted.every(holds(key))) continue;
+        total++;
+        const starts = key.startsWith(query);
+        const tier = tiers[starts ? Number(folded(index.ids[row]) !== query) : words.every(holds(key)) ? 2 : 3];
+        if (tier.length < MOST_MATCHES) tier.push({ id: index.ids[row], name: index.names[row], category, reason: index.reasons.get(row) });
+      }
     }
+    if (total) return [tiers.flat().slice(0, MOST_MATCHES), total];
   }
-  return [tiers.flat().slice(0, MOST_MATCHES), total];
+  return [[], 0];
 }
 
 async function search() {
@@ -52,7 +76,7 @@ async function search() {
   matchList.replaceChildren(
     ...matches.map((match, position) => {
       const where = index.categories.length > 1 && make("small", null, match.category.name);
-      const option = make("li", { role: "option", id: `match-${position}` }, make("span", null, match.id), where);
+      const option = make("li", { role: "option", id: `match-${position}` }, make("span", null, match.name ? [match.name, " ", make("small", null, match.id)] : match.id), where);
       option.addEventListener("click", () => choose(match));
       return option;
     }),

@@ -21,13 +21,14 @@ function enliven(listing) {
     const words = filter ? filter.value.toLowerCase().split(/\s+/).filter(Boolean) : [];
     let matches = 0;
     for (const row of body.rows) {
-      const text = words.length ? [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase() : "";
+      // Figures have no class, and are not searched.
+      const text = words.length ? [...row.querySelectorAll("td[class]")].map((cell) => cell.textContent).join(" ").toLowerCase() : "";
       const match = words.every((word) => text.includes(word));
       matches += match;
       row.hidden = !match || matches > limit;
     }
     const count = `${Math.min(limit, matches).toLocaleString("en")} of ${matches.toLocaleString("en")} shown.`;
-    listing.querySelector(".count").textContent = !matches ? "Nothing matches." : matches > limit ? count : "";
+    listing.querySelector(".count").textContent = !matches ? (listing.dataset.cut ? "None of the rows on this page matches." : "Nothing matches.") : matches > limit ? count : "";
     more.hidden = matches <= limit;
   }
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.common.wording import counted
-from ewdp_ray.report.category_rows import CategoryRows
+from ewdp_ray.report.category_rows import CategoryRows, shown_as
 from ewdp_ray.report.figures.axis import Axis, knee_for
 from ewdp_ray.report.figures.palette import MUTED, OUTLIER, UNMODELLED, colour_of
 from ewdp_ray.report.figures.picture import Picture
@@ -20,7 +20,9 @@ def competitive_map(rows: CategoryRows, by_store: bool) -> Picture | None:
     if listed.is_empty() or modelled.is_empty():
         return None
     points, unplaced = _points(rows, listed)
-    points = points.with_columns(family=without_store("name") if by_store else "name")
+    points = points.with_columns(
+        family=without_store("name") if by_store else "name", label=shown_as(pl.col("name"), rows)
+    )
     # With one knee for both axes, the line of equality stays straight.
     knee = max(knee_for(points["x"]), knee_for(points["y"]))
     cloud = Scatter(

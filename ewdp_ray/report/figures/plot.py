@@ -22,7 +22,7 @@ from ewdp_ray.report.figures.palette import FAINT, INK, MUTED
 FONT = 'font-family="system-ui,Helvetica,Arial,sans-serif" font-size="11.5"'
 _TOP, _RIGHT, _BOTTOM, _LINE = 26, 14, 40, 15
 _RING = 4.5
-_WIDE = dict.fromkeys("%+@mwMW\N{MINUS SIGN}", 10.5) | dict.fromkeys("0123456789", 7.3)
+_WIDE = dict.fromkeys("%+@mwMW\N{MINUS SIGN}", 10.5) | dict.fromkeys("0123456789", 7.7)
 _HALO = 'stroke="#fff" stroke-width="2.5" stroke-opacity=".8" paint-order="stroke"'
 
 
@@ -35,7 +35,7 @@ def text(x: float, y: float, words: str, anchor: str = "start", colour: str = MU
 def width_of(words: str) -> float:
     """A generous guess, since only the browser knows the font."""
     return sum(
-        12 if east_asian_width(char) in "WF" else _WIDE.get(char, 8.4 if char.isupper() else 6.6)
+        12 if east_asian_width(char) in "WF" else _WIDE.get(char, 8.6 if char.isupper() else 6.8)
         for char in plain(words)
     )
 
@@ -94,15 +94,18 @@ class Plot:
         gap = {"start": 4, "middle": 0, "end": -4}[anchor]
         self._marks.append(text(across + gap, max(down - 4, 12), words, anchor, colour, _HALO))
 
-    def label(self, dot: tuple[float, float], at: tuple[float, float], words: str, anchor: str) -> None:
-        """Ring a dot, and tie it to words whose middle is level with `at`. Both are in pixels."""
+    def label(
+        self, dot: tuple[float, float], at: tuple[float, float], words: str, anchor: str, row: int
+    ) -> None:
+        """Ring the dot of a `row`, and tie it to words whose middle is level with `at`. Both are in
+        pixels."""
         (x, y), reach = dot, dist(dot, at)
         self._marks.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{_RING}" fill="none" stroke="{INK}"/>')
         if reach > 3 * _RING:
             ends = [(x + (at[0] - x) * k / reach, y + (at[1] - y) * k / reach) for k in (_RING, reach - 3)]
             path = "L".join(f"{a:.1f},{b:.1f}" for a, b in ends)
             self._marks.append(f'<path d="M{path}" stroke="{MUTED}" stroke-width=".8"/>')
-        self._marks.append(text(at[0], at[1] + 4, words, anchor, INK, _HALO))
+        self._marks.append(text(at[0], at[1] + 4, words, anchor, INK, f'{_HALO} data-dot="{row}"'))
 
     def image(self, shades: NDArray[np.uint8], x: tuple[float, float], y: tuple[float, float]) -> None:
         """Grey levels shaped (row, column), with the first row at the top."""

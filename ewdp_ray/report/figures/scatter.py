@@ -15,7 +15,7 @@ from ewdp_ray.report.figures.plot import Plot, shortened, width_of
 # Beyond this many, dots that would lie on top of each other are drawn once.
 _CROWD, _CELLS = 4000, 170
 _ALL_LABELLED = 16
-_HALF_LINE = 7
+_HALF_LINE = 8
 _PADDING = np.array([-3, -3, 3, 3])
 # Where a label may go, in pixels from its dot, on either side.
 _STEPS = ((8, 0), (7, 10), (18, 20), (34, 0), (26, 36), (56, 16), (40, 56))
@@ -27,7 +27,10 @@ _DOTS = ((40, 9, 0.95), (300, 7, 0.85), (2000, 4.5, 0.8), (math.inf, 3, 0.7))
 
 
 class Scatter:
-    """`points` has `name`, `x`, `y` and `colour`. Of those with one `family`, one at most is labelled."""
+    """`points` has `name`, `x`, `y` and `colour`. Of those with one `family`, one at most is labelled.
+
+    A column `label` has the words to print, if those are not the names.
+    """
 
     def __init__(self, points: pl.DataFrame, x: Axis, y: Axis) -> None:
         self.x, self.y = x, y
@@ -52,11 +55,19 @@ class Scatter:
         named = self._notable.head(count if count <= _ALL_LABELLED else labels)
         marked = _pixels(named, plot)
         boxes = [np.concatenate([dot - 4, dot + 4]) for dot in marked]
-        for name, dot in zip(named["name"], marked, strict=True):
-            words = shortened(name, min(230, 0.62 * plot.size[0]))
+        for name, label, dot in zip(
+            named["name"], named["label" if "label" in named else "name"], marked, strict=True
+        ):
+            words = shortened(label, min(230, 0.62 * plot.size[0]))
             if (found := _place(dot, width_of(words), dots, np.array(boxes), plot.size)) is not None:
                 offset, box = found
-                plot.label(tuple(dot), tuple(dot + offset), words, "start" if offset[0] > 0 else "end")
+                plot.label(
+                    tuple(dot),
+                    tuple(dot + offset),
+                    words,
+                    "start" if offset[0] > 0 else "end",
+                    self.points["name"].index_of(name) or 0,
+                )
                 boxes += [box, *(np.concatenate([at - 1, at + 1]) for at in dot + offset * _ALONG)]
         return plot
 

@@ -4,12 +4,14 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
-from ewdp_ray.report.category_rows import CategoryRows
+from ewdp_ray.common.wording import ASSOCIATIONS
+from ewdp_ray.demand.verdict import MEASURED
+from ewdp_ray.report.category_rows import CategoryRows, attributes_in_words
 from ewdp_ray.report.figures.category_view import CategoryView
 from ewdp_ray.report.figures.palette import colour_of
 from ewdp_ray.report.pages.packing import packed
 from ewdp_ray.report.pages.page_columns import reason_in_words
-from ewdp_ray.report.worklist import missing_competitors
+from ewdp_ray.report.worklist import missing_competitors, worklist_of
 
 _MOST_CHARACTERS = 4_000_000
 # More products than this never fit, so they are not tried.
@@ -25,10 +27,14 @@ def cards(rows: CategoryRows, view: CategoryView | None, about: dict[str, object
     """
     entries, found = _entries(rows, view), missing_competitors(rows["unlisted"])
     products = _products(rows, entries, found)
-    about = about | {"named": entries["competitor"].count() > 0, "clusters": _clusters(rows, view)}
+    about = (
+        about
+        | {"named": entries["competitor"].count() > 0, "clusters": _clusters(rows, view)}
+        | _of_demand(rows)
+    )
     count = min(len(products), _MOST_CARDS)
     while True:
-        data = packed(about | _linked(products.head(count), entries, found))
+        data = packed(about | _linked(products.head(count), entries, found, rows))
         if len(data) <= _MOST_CHARACTERS or count <= 1:
             return data, count, len(products)
         count = int(0.95 * count * _MOST_CHARACTERS / len(data))
@@ -45,6 +51,8 @@ def _entries(rows: CategoryRows, view: CategoryView | None) -> pl.DataFrame:
             competitor=pl.lit(None, pl.String), rank=ranks, eta=vectors.values
         )
     place = pl.col("eta").rank("ordinal", descending=True).over("competitor")
+    borrowed = rows["elasticities"].select("product", "competitor", borrowed=pl.col("cross_basis") < MEASURED)
+    entries = entries.join(borrowed, ["product", "competitor"], "left", maintain_order="left")
     return entries.with_columns(place=pl.when(pl.col("competitor").is_not_null()).then(place))
 
 
@@ -62,14 +70,21 @@ def _products(rows: CategoryRows, entries: pl.DataFrame, found: pl.DataFrame) ->
             "product", "status", "weeks", "detectable", "untested", "untestable", reason=reason_in_words()
         ),
         hurt.sort("clout", "product", descending=True),
+        rows["demand"].select("product", "item", "revenue", "price", "^own_.*$", "^exposure.*$", "^error.*$"),
+        worklist_of(rows).filter("disagrees")["product", "fault"],
+        attributes_in_words(rows["product_attributes"].lazy()).drop("category").collect(),
     ]
-    table = pl.concat([part.select("product") for part in (found, *parts)]).unique(maintain_order=True)
+    table = pl.concat(
+        [part.select("product") for part in (found, found.select(product="competitor"), *parts)]
+    ).unique(maintain_order=True)
     for part in parts:
         table = table.join(part, on="product", how="left", maintain_order="left")
     return table
 
 
-def _linked(products: pl.DataFrame, entries: pl.DataFrame, found: pl.DataFrame) -> dict[str, object]:
+def _linked(
+    products: pl.DataFrame, entries: pl.DataFrame, found: pl.DataFrame, rows: CategoryRows
+) -> dict[str, object]:
     """The tables of these products' cards, in which an id is its position in `names`."""
     kept = products["product"].implode()
     entries = entries.filter(
@@ -81,15 +96,34 @@ def _linked(products: pl.DataFrame, entries: pl.DataFrame, found: pl.DataFrame) 
     # Sorted ids compress best. Those with a card come first, so that a row of `products` is its position.
     products = products.sort("product")
     names = pl.concat([products["product"], others.filter(~others.is_in(kept)).sort()])
-    positions = pl.col("product", "competitor").replace_strict(
-        names, pl.int_range(len(names), eager=True), return_dtype=pl.Int32
-    )
+    numbers = pl.int_range(len(names), eager=True)
+    positions = pl.col("product", "competitor").replace_strict(names, numbers, return_dtype=pl.Int32)
+    known = rows["names"].unique("product", keep="first").select(id="product", name="name")
+    lifts = rows["lifts"].filter(pl.col("product").is_in(kept)).drop("category")
     return {
-        "names": names.to_frame("id"),
+        "names": names.to_frame("id").join(known, "id", "left", maintain_order="left"),
+        "lifts": lifts.with_columns(pl.col("product").replace_strict(names, numbers, return_dtype=pl.Int32)),
         "products": products.drop("product"),
-        "listed": entries.select(positions, "rank", "eta"),
+        "listed": entries.select(positions, "rank", "eta", "borrowed"),
         "found": found.select(positions, "twins", "eta", "eta_low", "eta_high"),
         "most": {"competitors": _MOST_COMPETITORS, "hurt": _MOST_HURT},
+    }
+
+
+def _of_demand(rows: CategoryRows) -> dict[str, object]:
+    """`items` has the names of products that have a card only for each group."""
+    curves, demand = rows["discounts"], rows["demand"]
+    measure = "margin" if curves.height and not curves["net_margin"].has_nulls() else "revenue"
+    ends = {"net": f"net_{measure}", "low": f"net_{measure}_low", "high": f"net_{measure}_high"}
+    items = rows["names"].join(demand.drop_nulls("group").select(product="item"), "product", "semi")
+    return {
+        "discounts": curves.select("depth", item="product", **ends),
+        "items": dict(items["product", "name"].rows()),
+        "measure": measure,
+        "measured": MEASURED,
+        "associations": ASSOCIATIONS,
+        "period": next(iter(rows["sales"]["period"]), None),
+        "estimated": rows["elasticities"].height > 0,
     }
 
 
@@ -102,6 +136,12 @@ def _clusters(rows: CategoryRows, view: CategoryView | None) -> dict[int, dict[s
     curves = decay.select("cluster", curve).rows_by_key("cluster")
     columns = rows["clusters"]["cluster", "outlier", "size", "description"]
     return {
-        k: {"colour": colour_of(k, outlier), "size": size, "words": words, "curve": curves.get(k, [])}
+        k: {
+            "colour": colour_of(k, outlier),
+            "size": size,
+            "outlier": outlier,
+            "words": words,
+            "curve": curves.get(k, []),
+        }
         for k, outlier, size, words in columns.iter_rows()
     }

@@ -7,23 +7,26 @@ from markupsafe import Markup
 
 from ewdp_ray.common.warning_kinds import UNCONVERGED, Caution
 from ewdp_ray.demand.reasons import NOT_TESTED
+from ewdp_ray.report.attribute_facts import attribute_facts
 from ewdp_ray.report.category_rows import CategoryRows
 from ewdp_ray.report.figures.category_view import CategoryView
 from ewdp_ray.report.figures.gallery import NAMED_PICTURES, PICTURES
 from ewdp_ray.report.pages import page_columns, sales_section
 from ewdp_ray.report.pages.cards import cards
 from ewdp_ray.report.pages.cautions import GRAVE, THIN_SALES, Indistinct
+from ewdp_ray.report.pages.decisions import decisions
 from ewdp_ray.report.pages.flows import flows
-from ewdp_ray.report.pages.links import card_link
+from ewdp_ray.report.pages.links import ProductLinks
 from ewdp_ray.report.pages.listing import MOST_ROWS, PageColumn, listing
+from ewdp_ray.report.pages.planner import planner_data
 from ewdp_ray.report.pages.templates import render
-from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE, missing_competitors
+from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE, missing_competitors, worklist_of
+from ewdp_ray.store.archive import Archive
 from ewdp_ray.store.names import KEY_PICTURES, REPORT, file_stem, report_files
 from ewdp_ray.store.result import CategoryResult
 
 # A card holds every product, so a category's own lists can be short.
 _MOST_PRODUCTS = 200
-_PRODUCT = PageColumn("Product", "product", card_link, "name")
 
 
 class PageSettings(NamedTuple):
@@ -37,12 +40,16 @@ class PageSettings(NamedTuple):
 
 
 class PageInputs(NamedTuple):
-    """There is no `result` for a category that has no fit, and whose page is there for its sales."""
+    """There is no `result` for a category that has no fit, and whose page is there for its sales.
+
+    `demand` is its stored model, if that is small enough for the what-if tool.
+    """
 
     name: str
     result: CategoryResult | None
     rows: CategoryRows
     settings: PageSettings
+    demand: Archive | None
 
 
 class CategoryPage(NamedTuple):
@@ -54,7 +61,9 @@ class CategoryPage(NamedTuple):
 
 
 def draw_category(inputs: PageInputs) -> CategoryPage:
-    name, result, rows, settings = inputs
+    name, result, rows, settings, demand = inputs
+    link = ProductLinks(rows["names"], rows["demand"]).link
+    product = PageColumn("Product", "product category", link, "name")
     view = CategoryView(result) if result else None
     pictures = {title: make(rows, settings.by_store) for title, make in NAMED_PICTURES.items()}
     files = {}
@@ -74,10 +83,14 @@ def draw_category(inputs: PageInputs) -> CategoryPage:
         pictures=pictures,
         cards={"data": card_data, "count": carded, "total": products},
         flows=flows(rows, settings.by_store),
-        fit=_fit(view, rows) if view else None,
-        sales=_sales(rows) if rows["tested"].height else None,
+        demand=decisions(rows, link),
+        planner=planner_data(demand) if demand else None,
+        facts=attribute_facts(rows),
+        no_list=rows["excluded"].filter(reason="no_competitors").height,
+        fit=_fit(view, rows, product) if view else None,
+        sales=_sales(rows, product) if rows["tested"].height else None,
         warnings=rows["warnings"]["message"].to_list(),
-        excluded=listing("excluded", rows["excluded"], (_PRODUCT, page_columns.REASON), _MOST_PRODUCTS),
+        excluded=listing("excluded", rows["excluded"], (product, page_columns.REASON), _MOST_PRODUCTS),
     )
     files[REPORT] = render(
         "category_page.html",
@@ -90,18 +103,21 @@ def draw_category(inputs: PageInputs) -> CategoryPage:
     return CategoryPage(name, section, {paths[file]: content.encode() for file, content in files.items()})
 
 
-def _fit(view: CategoryView, rows: CategoryRows) -> dict[str, Any]:
+def _fit(view: CategoryView, rows: CategoryRows, product: PageColumn) -> dict[str, Any]:
     tables, clusters = view.tables, rows["clusters"].sort("outlier", "cluster")
     columns = page_columns.CLUSTERS
-    if clusters["missing_share"].count():
+    if rows["elasticities"].height:
+        columns = page_columns.CLUSTERS_OF_ESTIMATE
+    elif clusters["missing_share"].count():
         tested = rows["tested"].filter(pl.col("status") != NOT_TESTED)
         counts = rows["products"].join(tested, on="product", how="semi").group_by("cluster").len("tested")
         clusters = clusters.join(counts, on="cluster", how="left", maintain_order="left")
         columns = page_columns.CLUSTERS_WITH_SALES
-    typical = PageColumn("Typical product", "exemplar", card_link, "name")
-    worklist = (_PRODUCT, *page_columns.WORKLIST, page_columns.CLUSTER, page_columns.MEMBERSHIP)
+    typical = product._replace(title="Typical product", fields="exemplar category")
+    worklist = (product, *page_columns.WORKLIST, page_columns.CLUSTER, page_columns.MEMBERSHIP)
     return {
         "figures": view.figures,
+        "description": clusters["description"][0],
         "backtest": tables["backtest"].row(0, named=True) if "backtest" in tables else None,
         "convergence": tables["convergence"].row(-1, named=True),
         "clusters": listing("clusters", clusters, (*columns, typical), MOST_ROWS),
@@ -111,11 +127,11 @@ def _fit(view: CategoryView, rows: CategoryRows) -> dict[str, Any]:
     }
 
 
-def _sales(rows: CategoryRows) -> dict[str, Any]:
+def _sales(rows: CategoryRows, product: PageColumn) -> dict[str, Any]:
     untested = rows["tested"].filter(pl.col("status") == NOT_TESTED)
-    found = missing_competitors(rows["unlisted"])
+    found, link = missing_competitors(rows["unlisted"]), ProductLinks(rows["names"], rows["demand"]).link
     return sales_section.account(rows["tested"], rows["sales"], found) | {
-        "worth": sales_section.worth_of_oc(rows["tested"], rows["products"]),
-        "finds": sales_section.finds(found, lambda product, _: card_link(product)),
-        "untested": listing("tested", untested, (_PRODUCT, page_columns.REASON), _MOST_PRODUCTS),
+        "disagreements": sales_section.disagreeing(worklist_of(rows), link),
+        "finds": sales_section.finds(found, link),
+        "untested": listing("tested", untested, (product, page_columns.REASON), _MOST_PRODUCTS),
     }

@@ -24,6 +24,9 @@ class Indistinct(NamedTuple):
 def cautions_of(run: Run) -> dict[str, list[Caution]]:
     """For every category, the gravest first."""
     found = {row["category"]: _of_figures(row) for row in run.categories.iter_rows(named=True)}
+    if "demand" in run.tables:
+        # A product with no list has its demand model all the same.
+        found = {name: doubts - {MANY_EXCLUDED} for name, doubts in found.items()}
     for category, kind in run.table("warnings")["category", "kind"].iter_rows():
         if category is not None and kind in CAUTIONS:
             found.setdefault(category, set()).add(CAUTIONS[kind])

@@ -83,7 +83,7 @@ def _by_cluster(products: pl.DataFrame, with_sales: bool) -> Comparison:
     )
     figures = _figures(products.with_columns(cluster=group), "cluster").sort(pl.col("cluster") < 0, "cluster")
     others = {
-        _REST: Markup('<i style="background:{}"></i>Small clusters').format(OUTLIER),
+        _REST: Markup('<i style="background:{}"></i>Outliers').format(OUTLIER),
         _NO_CLUSTER: Markup("In no cluster"),
     }
     names = [others.get(k) or chip(k, False, "Cluster ") for k in figures["cluster"]]

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ewdp_ray.model.arrays import Floats
-from ewdp_ray.report.category_rows import CategoryRows
+from ewdp_ray.report.category_rows import CategoryRows, shown_as
 from ewdp_ray.report.figures.palette import OUTLIER, colour_of
 from ewdp_ray.report.worklist import without_store
 
@@ -20,7 +20,7 @@ _ENOUGH = 5
 
 
 class FlowGroup(NamedTuple):
-    """`size` counts modelled products. A group that is not `real` gathers what is left."""
+    """`size` counts the products that have a model. A group that is not `real` gathers what is left."""
 
     name: str
     size: int
@@ -83,7 +83,10 @@ def flows(rows: CategoryRows, by_store: bool) -> list[Flows]:
     listed = rows["listed"].drop_nulls("competitor")
     if listed.is_empty() or rows["products"].is_empty():
         return []
-    modelled = rows["products"]["product"]
+    # A product that lists nobody loses nothing, and counts in its group's average.
+    modelled = pl.concat(
+        [rows["products"]["product"], rows["excluded"].filter(reason="no_competitors")["product"]]
+    )
     others = listed["competitor"].unique().sort()
     ids = pl.concat([modelled, others.filter(~others.is_in(modelled.implode()))])
     places = pl.col("product", "competitor").replace_strict(
@@ -113,15 +116,18 @@ def _groupings(rows: CategoryRows, ids: pl.Series, by_store: bool) -> Iterator[_
         .extend_constant(None, len(ids) - len(rows["products"]))
     )
     colours = {names[k]: OUTLIER if outlier else colour_of(k) for k, outlier in clusters}
-    yield _Grouping("Between clusters", "cluster", labels, "In no cluster", colours)
+    if len(clusters) > 1:
+        yield _Grouping("Between clusters", "cluster", labels, "In no cluster", colours)
 
     frame = ids.to_frame("product")
     if by_store:
         yield _Grouping(
-            "Between products, over all stores", "", frame.select(without_store("product")).to_series()
+            "Between products, over all stores",
+            "",
+            frame.select(shown_as(without_store("product"), rows)).to_series(),
         )
     elif len(ids) <= _MOST_GROUPS:
-        yield _Grouping("Between products", "", ids)
+        yield _Grouping("Between products", "", frame.select(shown_as(pl.col("product"), rows)).to_series())
     for (name,), values in rows["product_attributes"].partition_by("attribute", as_dict=True).items():
         labels = frame.join(values, on="product", how="left", maintain_order="left")["value"]
         yield _Grouping(f"By {name}", str(name), labels)

@@ -4,24 +4,50 @@ import html
 from collections.abc import Collection, Mapping
 from urllib.parse import quote
 
+import polars as pl
 from markupsafe import Markup
 
 from ewdp_ray.common.warning_kinds import UNCONVERGED, Caution
-from ewdp_ray.common.wording import plain
+from ewdp_ray.common.wording import labelled, plain
 from ewdp_ray.report.pages.cautions import GRAVE, THIN_SALES
 from ewdp_ray.report.pages.listing import PageColumn, badge, safe
 from ewdp_ray.store.names import REPORT, file_stem, report_files
 
 
-def card_link(product: str, page: str = "#") -> Markup:
+def card_link(product: str, page: str = "#", name: str | None = None) -> Markup:
     """The address of a card is its category's, then a slash and the id. Within a category, "#" will do."""
-    return Markup(f'<a href="{page}/{quote(product, safe="")}">{html.escape(plain(product))}</a>')
+    link = f'<a href="{page}/{quote(product, safe="")}">{html.escape(plain(name or product))}</a>'
+    return Markup(f"{link} <small>{html.escape(plain(product))}</small>" if name else link)
+
+
+class ProductLinks:
+    """With `--by`, a product of the whole chain has no card, so it leads to its largest model's."""
+
+    def __init__(self, names: pl.DataFrame, demand: pl.DataFrame) -> None:
+        self._names = {(category, product): name for category, product, name in names.iter_rows()}
+        largest = demand.drop_nulls("group").sort("revenue")["category", "item", "product"]
+        self._models = {(category, item): model for category, item, model in largest.iter_rows()}
+
+    def link(self, product: str, category: str, page: str | None = "#") -> Markup:
+        name = self._names.get((category, product))
+        if page is None:
+            return safe(labelled(product, name))
+        if model := self._models.get((category, product)):
+            return Markup('<a href="{}/{}">{}</a>').format(page, quote(model, safe=""), safe(name or product))
+        return card_link(product, page, name)
 
 
 class Links:
     """The categories in `paged` have a section in the overview if `embedded`, or else their own page."""
 
-    def __init__(self, paged: Collection[str], doubts: Mapping[str, list[Caution]], embedded: bool) -> None:
+    def __init__(
+        self,
+        paged: Collection[str],
+        doubts: Mapping[str, list[Caution]],
+        embedded: bool,
+        products: ProductLinks,
+    ) -> None:
+        self._products = products
         self._targets = {
             name: f"#{file_stem(name)}" if embedded else report_files(name)[REPORT] for name in paged
         }
@@ -41,7 +67,7 @@ class Links:
 
     def product(self, product: str, category: str) -> Markup:
         target = self.target(category)
-        return card_link(product, target if self._embedded else f"{target}#") if target else safe(product)
+        return self._products.link(product, category, target and (target if self._embedded else f"{target}#"))
 
     def marked(self, name: str, converged: bool = True) -> Markup:
         """Marked if its figures are unsound here, or by `converged` in a run that it is compared with."""

@@ -50,7 +50,9 @@ def fixed(digits: int) -> Callable[[float], str]:
 
 @functools.lru_cache(maxsize=256)
 def chip(cluster: int, outlier: bool, prefix: str = "") -> Markup:
-    return Markup('<i style="background:{}"></i>{}{}').format(colour_of(cluster, outlier), prefix, cluster)
+    return Markup('<i style="background:{}"></i>{}{}').format(
+        colour_of(cluster, outlier), prefix, f"{cluster} (outliers)" if outlier else cluster
+    )
 
 
 def badge(words: str, level: str = "warn") -> Markup:

@@ -8,12 +8,13 @@ import polars as pl
 from markupsafe import Markup
 
 from ewdp_ray.common.warning_kinds import CAUTIONS, Caution
+from ewdp_ray.report.attribute_facts import NEEDED, attribute_facts
 from ewdp_ray.report.category_rows import scan, table_or_empty
 from ewdp_ray.report.figures.evidence import PAIR, evidence_of
-from ewdp_ray.report.pages import page_columns, sales_section
+from ewdp_ray.report.pages import decisions, page_columns, sales_section
 from ewdp_ray.report.pages.cautions import NOISE, cautions_of, gravity, indistinct_of
 from ewdp_ray.report.pages.comparison import comparison
-from ewdp_ray.report.pages.links import Links
+from ewdp_ray.report.pages.links import Links, ProductLinks
 from ewdp_ray.report.pages.listing import MOST_ROWS, Listing, PageColumn, listing
 from ewdp_ray.report.pages.search_index import search_index
 from ewdp_ray.report.pages.templates import render
@@ -24,6 +25,7 @@ from ewdp_ray.report.worklist import (
     likeliest_omissions,
     missing_competitors,
     most_clout,
+    to_mend,
 )
 from ewdp_ray.store.names import file_stem
 from ewdp_ray.store.run import Run
@@ -32,7 +34,6 @@ MOST_BYTES = 5_000_000
 _NAMED, _NAMED_FINDS, _DRAWN_FINDS = 3, 5, 3
 # Even with long names, these keep the tables to about a megabyte.
 _MOST_CATEGORIES = 3000
-_MOST_EXPOSED = 200
 _MOST_WARNINGS = 2000
 _INDEX = Markup("<!--index-->")
 
@@ -40,7 +41,14 @@ _INDEX = Markup("<!--index-->")
 def overview(run: Run, paged: Collection[str], sections: Mapping[str, Markup] | None) -> str:
     """The categories in `paged` have pages. `sections` has their bodies, if this page is to hold them."""
     doubts = cautions_of(run)
-    links = Links(paged, doubts, embedded=sections is not None)
+    links = Links(
+        paged,
+        doubts,
+        sections is not None,
+        ProductLinks(*(table_or_empty(run, name) for name in ("names", "demand"))),
+    )
+    has_sales = table_or_empty(run, "tested").height > 0
+    no_list = run.excluded.filter(reason="no_competitors").height
     failures = run.categories.filter(status="failed").select("category", message="cause")
     warnings = pl.concat([failures, run.table("warnings")["category", "message"]])
     names = sorted({*run.categories["category"], *table_or_empty(run, "sales")["category"]})
@@ -53,12 +61,20 @@ def overview(run: Run, paged: Collection[str], sections: Mapping[str, Markup] | 
         fitted=run.categories.filter(status="done").height,
         analysed=run.categories.height,
         modelled=run.products.height,
-        excluded=run.excluded.height,
+        excluded=run.excluded.height - no_list,
+        no_list=no_list,
+        unconverged=run.categories.filter(converged=False).height,
+        demand=decisions.decisions(
+            {name: table_or_empty(run, name) for name in decisions.NEEDED},
+            links.product,
+            *[links.column] * (len(names) > 1),
+        ),
+        facts=attribute_facts({name: table_or_empty(run, name) for name in NEEDED}),
         fdr=false_share(run),
         index=_INDEX,
         comparison=comparison(run, links),
-        sales=_sales(run, links) if table_or_empty(run, "tested").height else None,
-        answers=_answers(run, links) if run.products.height else None,
+        sales=_sales(run, links) if has_sales else None,
+        answers=_answers(run, links, has_sales) if run.products.height else None,
         takers=_takers(run, doubts),
         changes=_changes(run, links) if "changes" in run.tables else None,
         sensitivity=_sensitivity(run, links) if "sensitivity" in run.tables else None,
@@ -93,12 +109,19 @@ def _sales(run: Run, links: Links) -> dict[str, Any]:
     categories = categories.join(counts, on="category", how="left").sort(
         "missing", "nothing_found", "category", descending=[True, True, False], nulls_last=True
     )
-    columns = page_columns.SALES + page_columns.ESTIMATE * (categories["listed"].count() > 0)
+    columns = page_columns.DEMAND * (categories["verdict"].count() > 0) + page_columns.SALES * (
+        categories["estimated"].count() == 0 or len(found) > 0
+    )
+    work = to_mend(run)
     return sales_section.account(tested, categories, found) | {
         "leading": distinct_pairs(found, is_by_store(run)).head(_NAMED_FINDS).rows(named=True),
+        "costliest": work.filter("disagrees").head(_NAMED).rows(named=True),
+        "disagreements": sales_section.disagreeing(work, links.product, links.column),
         "evidence": evidence_of(leading, weeks, is_by_store(run), _DRAWN_FINDS),
         "finds": sales_section.finds(found, links.product, links.of_finds),
-        "categories": listing("sales", categories, (links.of_finds, *columns), _MOST_CATEGORIES),
+        "categories": listing(
+            "sales", categories, (links.of_finds, *columns, *page_columns.EXTENT), _MOST_CATEGORIES
+        ),
     }
 
 
@@ -110,9 +133,9 @@ def _takers(run: Run, doubts: Mapping[str, list[Caution]]) -> list[dict[str, Any
     return most_clout(listed, is_by_store(run), _NAMED).rows(named=True)
 
 
-def _answers(run: Run, links: Links) -> dict[str, Any]:
+def _answers(run: Run, links: Links, has_sales: bool) -> dict[str, Any]:
     flagged = likeliest_omissions(run.products)
-    exposed = run.products.top_k(_MOST_EXPOSED, by="ac").sort("ac", "product", descending=[True, False])
+    exposed = run.products.top_k(MOST_ROWS, by="ac").sort("ac", "product", descending=[True, False])
     by_flags = run.categories.sort("flagged", descending=True, nulls_last=True, maintain_order=True)
     name = PageColumn("Category", "category", links.bare, "name")
     cautions = PageColumn("Cautions", "category", links.cautions, "badges")
@@ -122,12 +145,17 @@ def _answers(run: Run, links: Links) -> dict[str, Any]:
         "ac": run.products["ac"].median(),
         "first_exposed": exposed.head(_NAMED).rows(named=True),
         "categories": listing(
-            "categories", by_flags, (name, *page_columns.CATEGORIES, cautions), _MOST_CATEGORIES
+            "categories",
+            by_flags,
+            (name, *page_columns.CATEGORIES[2 * has_sales :], cautions),
+            _MOST_CATEGORIES,
         ),
         "worklist": listing(
-            "products", flagged, (links.products, links.column, *page_columns.WORKLIST), MOST_ROWS
+            "products", flagged, (links.products, *page_columns.WORKLIST, links.column), MOST_ROWS
         ),
-        "exposed": listing("products", exposed, (links.products, links.column, *page_columns.EXPOSURE)),
+        "exposed": listing(
+            "products", exposed, (links.products, *page_columns.EXPOSURE, links.column)
+        )._replace(total=run.products.height),
     }
 
 
@@ -140,6 +168,13 @@ def _changes(run: Run, links: Links) -> dict[str, Any]:
     flagged = flagged.sort("p_omitted_after", descending=True, maintain_order=True)
     missing = table_or_empty(run, "missing_changes").sort("z", descending=True, maintain_order=True)
     return {
+        "flips": changes.filter(pl.col("verdict_before") != pl.col("verdict_after")).rows(named=True),
+        "shifts": listing(
+            "shifts",
+            table_or_empty(run, "shifts"),
+            (links.products, *page_columns.SHIFTS, links.column),
+            MOST_ROWS,
+        ),
         "newly_missing": missing.filter(change="new").height,
         "mended": missing.filter(change="listed").height,
         "missing": listing(

@@ -38,5 +38,5 @@ def points_of(picture: Picture) -> Markup:
     """The names of a scatter's dots, with their places in thousandths of each axis."""
     assert picture.points is not None
     places = (pl.col("across", "up") * 1000).round().cast(pl.Int32)
-    more = pl.col("^(cluster|href)$")
+    more = pl.col("^(cluster|href|label)$")
     return packed({"points": picture.points.select("name", "x", "y", places, more)})

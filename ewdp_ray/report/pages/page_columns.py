@@ -75,7 +75,7 @@ CATEGORIES = (
     PageColumn("AC", "ac", amount),
     PageColumn("Clusters", "clusters", whole),
     PageColumn("Products", "products", whole),
-    PageColumn("Excluded", "excluded", whole),
+    PageColumn("In no cluster", "excluded", whole),
 )
 CLUSTERS: tuple[PageColumn, ...] = (
     CLUSTER,
@@ -86,18 +86,28 @@ CLUSTERS: tuple[PageColumn, ...] = (
     PageColumn("OC, 95% range", "oc_low oc_high", span),
     PageColumn("AC", "ac", amount),
 )
-CLUSTERS_WITH_SALES = (*CLUSTERS[:4], LACKING, *CLUSTERS[4:])
+CLUSTERS_WITH_SALES = (*CLUSTERS[:3], LACKING, *CLUSTERS[4:])
+CLUSTERS_OF_ESTIMATE = (*CLUSTERS[:3], *CLUSTERS[4:])
 SALES = (
     PageColumn("Lack a competitor", "missing", whole, hint="with_missing"),
     PageColumn("Nothing found", "nothing_found", whole),
     PageColumn("Could not be tested", "not_tested", whole),
-    PageColumn("Stores", "stores", whole),
-    PageColumn("Weeks", "weeks", whole),
 )
-ESTIMATE = (
-    PageColumn("Estimated", "estimated", whole),
-    PageColumn("Competitors listed", "listed", fixed(2)),
-    PageColumn("Listed by chance", "placebo", fixed(2)),
+EXTENT = (PageColumn("Stores", "stores", whole), PageColumn("Weeks", "weeks", whole))
+DEMAND = (
+    PageColumn("Revenue", "revenue", whole),
+    PageColumn("Own elasticity", "own_elasticity", amount),
+    PageColumn("What can be used", "advice", kind="words"),
+    PageColumn("Miss: level", "error_level", share),
+    PageColumn("+ price", "error_price", share),
+    PageColumn("+ promotions", "error_promotions", share),
+    PageColumn("+ rivals", "error", share),
+)
+SHIFTS = (
+    PageColumn("At stake", "at_stake", whole),
+    PageColumn("Figure", "figure", lambda name: name.replace("_", " "), "name"),
+    PageColumn("Before", "before", amount),
+    PageColumn("Now", "after", amount),
 )
 PARAMETERS = (
     CLUSTER,
@@ -111,7 +121,7 @@ PARAMETERS = (
 )
 PENALTIES = (
     PageColumn("Penalty", "penalty", fixed(1)),
-    PageColumn("Segments", "segments", whole),
+    PageColumn("Clusters, without outliers", "segments", whole),
     PageColumn("Outlying products", "outliers", whole),
     PageColumn("Largest cluster", "largest", whole),
     PageColumn("Agreement", "ari", fixed(2)),

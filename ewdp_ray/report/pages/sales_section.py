@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import polars as pl
 from markupsafe import Markup
 
-from ewdp_ray.demand.reasons import MISSING, NOT_TESTED, NOTHING_FOUND
+from ewdp_ray.common.wording import amount as money
+from ewdp_ray.demand.reasons import MISSING, NOT_TESTED, NOTHING_FOUND, NOTHING_TO_TEST
 from ewdp_ray.report.pages.listing import MOST_ROWS, Listing, PageColumn, amount, fixed, listing, safe, span
 from ewdp_ray.report.pages.page_columns import reason_in_words
 from ewdp_ray.report.worklist import IMPLAUSIBLE, PLAUSIBLE
@@ -45,20 +46,30 @@ def account(tested: pl.DataFrame, sales: pl.DataFrame, found: pl.DataFrame) -> d
         "detectable": clear["detectable"].fill_nan(None).median(),
         "doubtful": int((found["eta"] > PLAUSIBLE).sum()),
         "partly": int((clear["untested"] > 0).sum()),
-        "noisy": sales.filter("noise").sort("listed", descending=True, maintain_order=True).rows(named=True),
-        "estimated": sales.drop_nulls(["listed", "placebo"]).rows(named=True),
+        # Since format 3 the verdict says what can be used.
+        "noisy": sales.filter("noise", pl.col("verdict").is_null())["category"].to_list(),
+        "estimated": sales["estimated"].count() > 0,
+        "complete": tested.filter(status=NOTHING_TO_TEST).height,
+        "disagreeing": tested.filter("disagrees").height,
+        "compared": tested["disagrees"].count(),
+        "errors": _errors(sales.drop_nulls("error_table")),
         "reasons": reasons.sort("len", "reason", descending=[True, False]).head(_MOST_REASONS).rows(),
     }
 
 
-def worth_of_oc(tested: pl.DataFrame, products: pl.DataFrame) -> dict[str, Verdicts]:
-    """The verdicts on products whose list stops early, on the others, and on those that are in no cluster."""
-    joined = tested.join(products["product", "omitted"], on="product", how="left")
-    flag = pl.col("omitted")
-    groups = {"flagged": flag, "unflagged": ~flag, "unclustered": flag.is_null()}
-    return {
-        name: Verdicts(*joined.filter(rows).select(verdict_counts()).row(0)) for name, rows in groups.items()
-    }
+def _errors(scored: pl.DataFrame) -> tuple[float, float] | None:
+    """The held-out miss of the table, and of the mended one."""
+    misses = pl.col("error_table", "error_mended").dot("revenue") / pl.sum("revenue")
+    return scored.select(misses).row(0) if scored.height else None
+
+
+def disagreeing(work: pl.DataFrame, link: Callable[[str, str], Markup], *more: PageColumn) -> Listing:
+    columns = (
+        PageColumn("The model of", "product category", link, "name"),
+        PageColumn("At stake", "at_stake", money),
+        PageColumn("Fault", "fault", kind="words"),
+    )
+    return listing("tested", work.filter("disagrees"), (*columns, *more), MOST_ROWS)
 
 
 def strength(eta: float) -> Markup:
@@ -88,9 +99,10 @@ def finds(found: pl.DataFrame, link: Callable[[str, str], Markup], *more: PageCo
     columns = (
         PageColumn("The model of", "product category", link, "name"),
         PageColumn("Lacks", "competitor category twins", lacks, "name"),
-        *more,
         PageColumn("Strength", "eta", strength),
+        PageColumn("At stake", "at_stake", money),
         PageColumn("95% range", "eta_low eta_high", span),
         PageColumn("Evidence (z)", "z", fixed(1)),
+        *more,
     )
     return listing("unlisted", found, columns, MOST_ROWS)

@@ -1,13 +1,14 @@
-"""Every product's id, for the overview's search."""
+"""Every product's id, name and attributes, for the overview's search."""
 
 import polars as pl
 from markupsafe import Markup
 
-from ewdp_ray.report.category_rows import scan, table_or_empty
+from ewdp_ray.report.category_rows import attributes_in_words, scan, table_or_empty
 from ewdp_ray.report.pages.links import Links
 from ewdp_ray.report.pages.packing import packed
 from ewdp_ray.report.pages.page_columns import reason_in_words
-from ewdp_ray.store.run import Run
+from ewdp_ray.store.frames import with_names
+from ewdp_ray.store.run import Run, names_of
 
 # More ids than this never fit, so they are not tried.
 _MOST_IDS = 1_500_000
@@ -22,7 +23,12 @@ def search_index(run: Run, links: Links, room: int) -> tuple[Markup, int, int]:
     names = ids["category"].unique(maintain_order=True)
     targets = pl.DataFrame({"name": names, "href": pl.Series(map(links.target, names), dtype=pl.String)})
     unpaged = pl.col("category").is_in(targets.filter(pl.col("href").is_null())["name"].implode())
-    ids = ids.select(pl.col("category").rle_id(), "product", reason=pl.when(unpaged).then(reason_in_words()))
+    ids = ids.select(
+        pl.col("category").rle_id(),
+        "product",
+        "^(name|about)$",
+        reason=pl.when(unpaged).then(reason_in_words()),
+    )
     count = min(len(ids), _MOST_IDS)
     while True:
         shown = ids.head(count)
@@ -30,7 +36,7 @@ def search_index(run: Run, links: Links, room: int) -> tuple[Markup, int, int]:
         data = packed(
             {
                 "categories": targets.head(len(sizes)).with_columns(size=sizes),
-                "products": shown.select("product"),
+                "products": shown.select("product", "^(name|about)$"),
                 "reasons": shown.with_row_index("row").drop_nulls("reason")["row", "reason"],
             }
         )
@@ -49,4 +55,8 @@ def _ids(run: Run) -> pl.DataFrame:
         rivals,
     ]
     ids = pl.concat(parts, how="diagonal").unique(["category", "product"], keep="first")
-    return ids.sort("category", "product")
+    if "product_attributes" in run.tables:
+        ids = ids.join(
+            attributes_in_words(scan(run, "product_attributes")).collect(), ["category", "product"], "left"
+        )
+    return with_names(ids, names_of(run)).sort("category", "product")

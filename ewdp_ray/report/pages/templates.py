@@ -6,8 +6,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from ewdp_ray.common.wording import OC_ASSUMES, counted
+from ewdp_ray.common.wording import ASSOCIATIONS, OC_ASSUMES, amount, counted
 from ewdp_ray.report.pages import listing
+from ewdp_ray.report.pages.decisions import signed
 from ewdp_ray.report.pages.packing import points_of
 from ewdp_ray.report.pages.sales_section import strength, with_twins
 from ewdp_ray.report.worklist import IMPLAUSIBLE
@@ -35,6 +36,11 @@ def _environment() -> jinja2.Environment:
         counted=counted,
         points=points_of,
         strength=strength,
+        money=amount,
+        signed=signed,
+        when=lambda period: f"period {period}" if period.isdecimal() else period,
     )
-    environment.globals.update(oc_assumes=OC_ASSUMES, implausible=IMPLAUSIBLE, with_twins=with_twins)
+    environment.globals.update(
+        oc_assumes=OC_ASSUMES, associations=ASSOCIATIONS, implausible=IMPLAUSIBLE, with_twins=with_twins
+    )
     return environment

@@ -1,0 +1,145 @@
+// What a plan would do, from the data of pages/planner.py. It follows demand/scenarios.py, for one case.
+
+const MEASURES = ["units", "revenue", "margin"];
+const markets = new WeakMap();
+
+async function marketOf(section) {
+  const holder = section.querySelector(".planner-data");
+  if (holder && !markets.has(holder)) {
+    const { arrays, codes, ...rest } = await unpack(holder);
+    const floats = Object.entries(arrays).map(([name, text]) => [name, new Float32Array(bytesOf(text).buffer)]);
+    markets.set(holder, { ...rest, ...Object.fromEntries(floats), codes: new Int8Array(bytesOf(codes).buffer) });
+  }
+  return holder && markets.get(holder);
+}
+
+// The series that a model's id stands for: those on the shelf or, if none is, all of them.
+function seriesOf(market, id) {
+  const model = market.models.indexOf(id);
+  const all = [...market.model.keys()].filter((series) => market.model[series] === model);
+  const stocked = all.filter((series) => market.on_shelf[series]);
+  return stocked.length ? stocked : all;
+}
+
+// For each changed series: its log price, its controls, and the change of price that they are as good as.
+function movesOf(market, plan) {
+  const moves = new Map();
+  for (const [id, { change, on }] of plan) {
+    for (const series of seriesOf(market, id)) {
+      const product = market.product[series];
+      const controls = market.controls.map((control, at) => (on[at] ? control.on : 0));
+      const asPrice = -controls.reduce((sum, value, at) => sum + value * market.cut[product * controls.length + at], 0);
+      const price = Math.log(1 + change / 100);
+      moves.set(series, { product, store: market.store[series], price, controls, asPrice, lift: -market.pull[product] * (price + asPrice) });
+    }
+  }
+  return moves;
+}
+
+// What each of a series' coefficients multiplies, and its log units' change.
+function columnsOf(market, series, moves, inStore) {
+  const { terms, rules } = market;
+  const [product, count, width] = [market.product[series], market.products.length, terms.count + terms.watched];
+  const shift = (slot) => market.shift?.[market.model[series] * (2 + terms.watched) + slot] ?? 0;
+  const mean = (term) => market.mean[product * width + term];
+  const columns = new Float64Array(width);
+  let felt = 0;
+  const add = (term, value, coefficient = mean(term)) => ((columns[term] += value), (felt += coefficient * value));
+  const own = moves.get(series);
+  if (own) {
+    add(0, own.price, mean(0) + shift(0));
+    own.controls.forEach((value, at) => add(1 + at, value, mean(1 + at) * (1 + shift(1))));
+  }
+  for (const rival of inStore) {
+    if (rival.product === product) continue;
+    const feel = (term, size, coefficient = mean(term)) => {
+      add(term, size * (rival.price + market.mean[terms.weight] * rival.asPrice), coefficient);
+      columns[terms.weight] += coefficient * size * rival.asPrice;
+    };
+    for (let kind = 0; kind < terms.kinds; kind++) {
+      if (market.classes[kind * count + product] !== market.classes[kind * count + rival.product]) continue;
+      const weight = market.weights[kind * count + rival.product];
+      feel(terms.pattern + kind, weight * market.pull[rival.product]);
+      add(terms.bend, (-weight * Math.min(Math.max(rival.lift, 0), rules.bent) ** 2) / terms.kinds);
+    }
+    const slot = market.watched.subarray(product * terms.watched, (product + 1) * terms.watched).indexOf(rival.product);
+    if (slot >= 0) feel(terms.count + slot, 1, mean(terms.count + slot) + shift(2 + slot));
+  }
+  return [columns, felt];
+}
+
+// A coefficient's draw, less its mean.
+function gapOf(market, product, term, draw) {
+  const at = product * (market.terms.count + market.terms.watched) + term;
+  const code = market.codes[at * market.rules.draws + draw];
+  return code * Math.abs(code) * market.step[at];
+}
+
+// Each product's measures before and after, with what is needed to move them by a draw.
+function productsUnder(market, plan) {
+  const moves = movesOf(market, plan);
+  const byStore = new Map();
+  for (const move of moves.values()) byStore.set(move.store, [...(byStore.get(move.store) ?? []), move]);
+  const width = market.terms.count + market.terms.watched;
+  const rows = market.products.map((id) => ({ id, before: [0, 0, 0], after: [0, 0, 0], dipping: [0, 0, 0], lift: 0, variance: 0, design: new Float64Array(width) }));
+  market.product.forEach((product, series) => {
+    const [row, own] = [rows[product], moves.get(series)];
+    const base = market.on_shelf[series] || own ? market.level[series] : 0;
+    if (!base) return;
+    const [columns, felt] = columnsOf(market, series, moves, byStore.get(market.store[series]) ?? []);
+    const [units, regular, cost] = [base * Math.exp(felt), market.regular[series], market.cost[series]];
+    const count = (sums, sold, price) => [1, price, price - cost].forEach((each, at) => (sums[at] += sold * each));
+    count(row.before, base, regular);
+    count(row.after, units, regular * Math.exp(own?.price ?? 0));
+    columns.forEach((value, term) => (row.design[term] += units * value));
+    row.variance += (units * columns[0] * (market.spread?.[market.model[series]] ?? 0)) ** 2;
+    row.planned ||= Boolean(own);
+    if (own?.lift > market.rules.promoted) {
+      count(row.dipping, base, regular);
+      row.lift += base * own.lift;
+    }
+  });
+  return rows;
+}
+
+// Totals are by part and measure, as [estimate, low, high]. `plan` maps a model's id to its change and controls.
+function whatIf(market, plan) {
+  const { draws, outside, dips } = market.rules;
+  const rows = productsUnder(market, plan);
+  const sums = Object.fromEntries(["own", "others", "later", "net"].map((part) => [part, MEASURES.map(() => new Float64Array(1 + draws))]));
+  rows.forEach((row, product) => {
+    if (!row.after[0]) return;
+    const dip = market.mean[product * row.design.length + market.terms.dip];
+    for (let draw = -1; draw < draws; draw++) {
+      const gap = (term) => (draw < 0 ? 0 : gapOf(market, product, term, draw));
+      const spare = draw < 0 || !market.spare ? 0 : market.spare[product * draws + draw];
+      const factor = Math.exp(row.design.reduce((sum, value, term) => (value ? sum + value * gap(term) : sum), Math.sqrt(row.variance) * spare) / row.after[0]);
+      const later = row.lift && dips.reduce((sum, weight) => sum + Math.expm1((weight * (dip + gap(market.terms.dip)) * row.lift) / row.dipping[0]), 0);
+      MEASURES.forEach((_, at) => {
+        const [now, after] = [row.after[at] * factor - row.before[at], later * row.dipping[at]];
+        sums[row.planned ? "own" : "others"][at][1 + draw] += now;
+        sums.later[at][1 + draw] += after;
+        sums.net[at][1 + draw] += now + after;
+      });
+    }
+  });
+  const ranged = (values) => {
+    const ordered = values.slice(1).sort();
+    return [values[0], Math.min(values[0], ordered[outside]), Math.max(values[0], ordered.at(-1 - outside))];
+  };
+  return { rows, totals: Object.fromEntries(Object.entries(sums).map(([part, each]) => [part, each.map(ranged)])) };
+}
+
+// The names of the marks on one product's change, as planning/marks.py gives them.
+function marksOf(market, id, { change, on }) {
+  const [series, { near, measured }] = [seriesOf(market, id), market.rules];
+  const product = market.product[series[0]];
+  const moved = Math.abs(change / 100) > near;
+  const prices = series.map((each) => market.regular[each] * (1 + change / 100));
+  const marks = {
+    new_price: change && 2 * prices.filter((price) => price < (1 - near) * market.lowest[product] || price > (1 + near) * market.highest[product]).length > prices.length,
+    borrowed: [moved, ...on].some((used, term) => used && market.basis[product * market.terms.dip + term] < measured),
+    lasting: moved && !on.some(Boolean) && market.from_promotions[product],
+  };
+  return Object.keys(marks).filter((name) => marks[name]);
+}
