@@ -1,8 +1,10 @@
 """How much of a product's gain comes from the others, and how exposed each one is to them."""
 
 import numpy as np
+from scipy import special
 
 from ewdp_ray.demand.effects import sums_by
+from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.shelf import Market
 from ewdp_ray.model.arrays import Floats
 
@@ -32,6 +34,18 @@ def felt_by_others(market: Market, sizes: Floats, coefficients: Floats) -> tuple
     in_store = np.bincount(shelf.store, shelf.revenue)
     reach = np.bincount(shelf.product, in_store[shelf.store], count)[:, None] / max(in_store.sum(), 1e-300)
     return linear * reach, square * reach
+
+
+def softening(market: Market, products: np.ndarray, move: Floats) -> Floats:
+    """A rival that loses much has less left to lose. This is the factor on a loss that was taken as
+    linear."""
+    model, count = market.model, len(market.products)
+    departures = np.maximum(model.mean[:, model.terms.count :], 0)
+    weights = np.bincount(market.shelf.product, market.shelf.revenue, count)[:, None] * departures
+    top, bottom = (
+        np.bincount(model.watched.ravel(), each.ravel(), count) for each in (weights * departures, weights)
+    )
+    return special.exprel(ratio(top, bottom)[products, None] * move)
 
 
 def exposure(market: Market, coefficients: Floats) -> Floats:

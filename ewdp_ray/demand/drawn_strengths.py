@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ewdp_ray.demand.fit.mixtures import mixture_posterior, pick
+from ewdp_ray.demand.fit.priors import DEPARTURE_CENTRES, DEPARTURE_SPREADS, STRONG
 from ewdp_ray.demand.model import DRAWS, FLATTEST
 from ewdp_ray.demand.panel.series import find_series
 from ewdp_ray.demand.shelf import Market
@@ -15,6 +16,8 @@ _USUAL_DIFFERENCE, _RAREST = 0.1, 0.02
 # The true strengths of a user's table are a mixture of normals around these, whose weights are learnt.
 _CENTRES = np.r_[-np.geomspace(1.5, 0.03, 6), 0, np.geomspace(0.01, 3, 14)]
 _VARIANCES = (0.25 * _CENTRES) ** 2 + 1e-8
+# How many rivals went unseen is known only to within a factor of about two.
+_MOST_UNSEEN, _UNSEEN_DOUBT = 8, 0.7
 _SAMPLED, _TURNS = 20_000, 100
 
 
@@ -40,6 +43,7 @@ def from_market(market: Market, most: int, count: int, rng: np.random.Generator)
         cross = (alike @ drawn[:, terms.pattern, None])[..., 0]
         cross[:, :watched] += drawn[:, terms.count :]
         cross, own = cross[product], drawn[product, :1]
+        unseen = _unseen(model.hidden, rng)[product]
         if market.by_group is not None:
             shift, spread, _ = market.by_group
             noise = rng.standard_normal(shift.shape, np.float32) * spread
@@ -50,7 +54,14 @@ def from_market(market: Market, most: int, count: int, rng: np.random.Generator)
             own = np.minimum(
                 own + shift[:, :1] + noise[:, :1], np.maximum(own / 2, FLATTEST * 5).clip(max=FLATTEST)
             )
-        yield cross * present / -own
+        yield np.c_[cross * present / -own, unseen]
+
+
+def _unseen(expected: Floats, rng: np.random.Generator) -> Floats:
+    """The strengths of rivals that have no name: the sales would have missed them, were they there."""
+    there = np.arange(_MOST_UNSEEN) < rng.poisson(expected * rng.lognormal(0, _UNSEEN_DOUBT))[..., None]
+    strengths = rng.normal(DEPARTURE_CENTRES[STRONG, None], DEPARTURE_SPREADS[STRONG, None], there.shape)
+    return -np.sort(-(there * strengths).reshape(len(expected), -1), 1)[:, :_MOST_UNSEEN]
 
 
 def from_errors(

@@ -105,6 +105,7 @@ class DemandModel:
 
     `basis` is the share of each coefficient that its own sales decided. `cut` is (product, control): the
     fall in log price that would hurt rivals as that control does, were the weight of promotions 1.
+    `hidden` is how many rivals of each strong kind a product is expected to have among the unwatched.
     """
 
     terms: Terms
@@ -114,6 +115,7 @@ class DemandModel:
     draws: NDArray[np.float32]
     basis: Floats
     cut: Floats
+    hidden: Floats
 
     def cross(self, products: Ints) -> Floats:
         """(product, every rival): the mean cross elasticities."""

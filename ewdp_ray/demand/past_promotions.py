@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ewdp_ray.demand.diversion import felt_by_others
+from ewdp_ray.demand.diversion import felt_by_others, softening
 from ewdp_ray.demand.effects import sums_by
 from ewdp_ray.demand.model import DIP_WEIGHTS, DRAWS, PROMOTED, bent, ranged
 from ewdp_ray.demand.panel.projection import ratio
@@ -114,6 +114,7 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
         .reshape(-1, len(product))
         .T
     )
+    move = move * softening(market, product, move[:, :1])
     taken = {
         name: store_weeks[:, None] * (linear[product] * move + squared[product] * square[:, None])
         for name, (linear, squared) in Losses.of(market, market.shelf.volume, coefficients)._asdict().items()
@@ -172,7 +173,12 @@ def discount_curves(market: Market, coefficients: Floats) -> Columns:
     gains["margin"] = gains["revenue"] - costs[product, None] * extra
     found: Columns = {"product": product, "depth": depth.round(2)}
     for name, (linear, squared) in Losses.of(market, level, coefficients)._asdict().items():
-        found |= ranged(f"net_{name}", gains[name] + linear[product] * cut + squared[product] * bent(lift))
+        found |= ranged(
+            f"net_{name}",
+            gains[name]
+            + linear[product] * cut * softening(market, product, cut)
+            + squared[product] * bent(lift),
+        )
     return found
 
 

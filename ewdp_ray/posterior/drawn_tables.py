@@ -23,7 +23,9 @@ from ewdp_ray.sampler.length import Length, Sampling
 FITTED_TABLES = 12
 # A table gives the pool only a few draws, so two short chains that roughly agree are enough.
 _CHAINS, _WARMUP, _DRAWS, _KEPT = 2, 60, 60, 20
-_MOST_RHAT, _MOST_DOUBLINGS = 1.15, 4
+_MOST_RHAT, _MOST_DOUBLINGS, _FEWEST_DRAWS = 1.15, 4, 8
+# In log likelihood for each product.
+_CLOSE = 0.03
 
 
 class DrawnTable(NamedTuple):
@@ -63,9 +65,7 @@ def fit_drawn_table(
     for _ in range(1 + _MOST_DOUBLINGS):
         chains = [advance(chain, vectors, prior, length) for chain in chains]
         posterior = PooledDraws.from_chains(vectors, prior, [chain.draws for chain in chains])
-        converged = length.draws >= 8 and bool(
-            rhat_and_ess(posterior.log_likelihood[None])[0][0] <= _MOST_RHAT
-        )
+        converged = _agree(posterior)
         if converged or sampling.thin != "auto" or 2 * length.sweeps > sampling.max_sweeps:
             break
         # All that went before becomes warm-up, as the disagreement may be a slow start.
@@ -87,4 +87,15 @@ def fit_drawn_table(
         upcoming[:, known],
         oc.mean(0, dtype=float),
         converged,
+    )
+
+
+def _agree(posterior: PooledDraws) -> bool:
+    """Among thousands of products, R-hat tells apart groupings that explain each one all but equally well."""
+    fits = posterior.log_likelihood
+    if fits.shape[1] < _FEWEST_DRAWS:
+        return False
+    halves = fits[:, : fits.shape[1] // 2 * 2].reshape(2 * len(fits), -1).mean(1)
+    return bool(
+        np.ptp(halves) <= _CLOSE * len(posterior.vectors) or rhat_and_ess(fits[None])[0][0] <= _MOST_RHAT
     )

@@ -262,6 +262,11 @@ MODEL_TABLES = {
             REAL,
             "Its share of the revenue, and the size of own elasticity by which it counts as a rival",
         ),
+        (
+            "hidden",
+            REAL,
+            _ARRAY + "the expected numbers of weak, middling and strong rivals that went unseen",
+        ),
         ("classes", WHOLE, _ARRAY + "its class for each `like` term"),
         ("cut", REAL, _ARRAY + "the fall in log price that lifts it as much as each control"),
     ),

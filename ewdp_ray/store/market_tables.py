@@ -123,6 +123,7 @@ def _model_tables(
             "product": products,
             "share": likeness.share,
             "pull": likeness.pull,
+            "hidden": model.hidden,
             "classes": likeness.classes.T.copy(),
         }
     )
@@ -162,4 +163,5 @@ def _model_of(tables: Tables, products: list[str], controls: int) -> DemandModel
         draws,
         basis,
         cut,
+        alike["hidden"].to_numpy(),
     )

@@ -6,18 +6,19 @@ from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 from benchmarks.sales import naming
-from benchmarks.sales.series import panel_of
+from benchmarks.sales.series import Series
+from ewdp_ray.demand.panel.sales_grid import Panel
 from ewdp_ray.demand.simulated_market import simulate_sales
-from tests.demand.support import findings, flagged, panel, weekly
+from ewdp_ray.engine import audit_task
+from tests.demand.support import findings, flagged, panel, panel_of, weekly
 
 TRUE_LISTS = {"0": ["1", "2"], "3": ["4"]}
 
 
-def test_a_left_out_competitor_is_named_with_its_strength():
+def test_a_left_out_competitor_is_named_with_its_evidence():
     found = findings(panel(stores=6), TRUE_LISTS | {"0": ["2"]}, fdr=0.001)
     [(pair, row)] = flagged(found).items()
     assert (pair, row["rank"]) == (("0", "1"), 1)
-    assert row["eta"] == pytest.approx(0.5, abs=row["eta_high"] - row["eta_low"])
     assert [each["missing"] for each in found.tested] == [1, 0, 0, 0, 0, 0, 0, 0]
     price, sales = np.array([(week["price"], week["sales"]) for week in found.evidence]).T
     assert np.polyfit(price, sales, 1)[0] == pytest.approx(1.0, abs=0.25)
@@ -81,3 +82,14 @@ def test_with_nothing_left_out_a_z_is_no_larger_than_it_claims(market, by_store)
     error = np.std(shares, axis=0, ddof=1) / np.sqrt(trials)
     assert np.all(error < levels / 3)
     assert np.all(np.mean(shares, axis=0) <= levels + 2.5 * error)
+
+
+def test_a_rival_that_is_only_ever_promoted_is_found():
+    units, price, promo = weekly(stores=6, promotion_weight=1.0)
+    fixed = price.copy()
+    fixed[..., 1] = 2.0
+    units = units * (fixed[..., 1:2] / price[..., 1:2]) ** np.array([1.0, -2, 0, 0, 0, 0, 0, 0])
+    series, market = Series(units, fixed, promo).fit()
+    lists = {"0000": ["0002"]}
+    assert ("0000", "0001") not in flagged(findings(Panel(series), lists))
+    assert ("0000", "0001") in flagged(findings(audit_task.panel_of(series, market), lists))

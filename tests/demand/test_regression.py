@@ -3,23 +3,21 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from sklearn.linear_model import Lasso
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from benchmarks.sales.series import panel_of
-from ewdp_ray.demand.fit.lasso import solve_lasso
-from ewdp_ray.demand.fit.screening import FOLDS, CandidateScreen
 from ewdp_ray.demand.panel.design import design_of
 from ewdp_ray.demand.panel.least_squares import newey_west, newey_west_lags, regress
 from ewdp_ray.demand.panel.response import response
-from tests.demand.support import panel, weekly, written_out
+from tests.demand.support import panel, panel_of, weekly, written_out
 
 # Prices are held in single precision.
 CLOSE = {"rel": 2e-4, "abs": 1e-5}
 
 
 def fitted(grid, terms):
-    return regress(design_of(grid, 0, np.array([0])), np.isin(np.arange(len(grid.products)), terms)[None])
+    return regress(
+        design_of(grid, 0, np.array([0])), np.isin(np.arange(len(grid.series.products)), terms)[None]
+    )
 
 
 @pytest.mark.parametrize("stores", [1, 4])
@@ -79,33 +77,9 @@ def test_a_series_with_zeros_gets_the_slope_of_a_count_regression():
     rng = np.random.default_rng(0)
     price = rng.normal(0, 0.2, 2000)
     units = rng.negative_binomial(2, 2 / (2 + np.exp(0.2 - 2 * price))).astype(float)
-    values, weights = response(units[None, None], price[None, None, :, None])
+    values, weights = response(units[None], price[None, None])
     slope = sm.WLS(values.ravel(), sm.add_constant(price), weights.ravel()).fit().params[1]
     reference = sm.NegativeBinomial(units, sm.add_constant(price)).fit(disp=0)
     assert slope == pytest.approx(reference.params[1], abs=0.1 * reference.bse[1])
     dropping_zeros = np.polyfit(price[units > 0], np.log(units[units > 0]), 1)[0]
     assert dropping_zeros > slope + 5 * reference.bse[1]
-
-
-def test_the_lasso_is_that_of_scikit_learn_without_the_dust():
-    rng = np.random.default_rng(0)
-    prices = rng.normal(size=(30, 60, 12)) + rng.normal(size=(30, 60, 1))
-    units = prices[..., :4].sum(2) / 3 + rng.normal(size=(30, 60))
-    slopes = solve_lasso(prices.mT @ prices / 60, (units[:, None] @ prices)[:, 0] / 60 - 0.1)
-    for found, columns, target in zip(slopes, prices, units, strict=True):
-        reference = Lasso(0.1, positive=True, fit_intercept=False, tol=1e-12, max_iter=100_000).fit(
-            columns, target
-        )
-        assert found == pytest.approx(reference.coef_, abs=1e-8)
-    assert slopes[slopes != 0].min() > 1e-8
-
-
-@pytest.mark.parametrize("stores", [1, 3])
-def test_a_fold_trains_as_if_its_weeks_had_never_been(stores):
-    grid = panel(stores=stores, weeks=60)
-    training = CandidateScreen(design_of(grid, 0, np.array([0])), 7).folds()[1].training
-    units, terms = written_out(grid, 0, [*range(1, 8), 0])
-    seen = np.tile(np.arange(60) * FOLDS // 60 != 1, stores)
-    reference = np.linalg.lstsq(terms[seen], units[seen])[0][:7]
-    slopes = np.linalg.solve(training.gram[0], training.score[0]) * training.scale[0]
-    assert slopes == pytest.approx(reference, abs=2e-3)

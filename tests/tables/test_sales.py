@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ewdp_ray.demand.panel.sales_grid import build_panel
+from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.errors import InputError
 from ewdp_ray.settings.reading import ReadOptions, SalesOptions
 from ewdp_ray.tables.elasticities.table_reader import read_catalogue
@@ -21,7 +21,7 @@ ONE = SALES.filter(category="Simulated coffee")
 
 def grid(source, **options):
     sales = read_sales(source, SalesOptions(**options))
-    return build_panel(sales.rows(sales.categories[:1]))
+    return build_series(sales.rows(sales.categories[:1]))
 
 
 def assert_same(source, **options):

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ewdp_ray.demand.panel.sales_grid import build_panel
+from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.errors import InputError
 from ewdp_ray.settings.reading import SalesOptions
 from ewdp_ray.tables.sales.sales_reader import read_sales
@@ -32,7 +32,7 @@ UNKNOWN = {"penny_price": 1, "week_in_other_units": 10, "calendar_year_iso_week"
 def assert_tidy(source, unknown=0, **options):
     """The grid is that of tidy.csv. Gives the warnings."""
     sales, tidy = read_sales(source, SalesOptions(**options)), read_sales(TIDY)
-    found, expected = build_panel(sales.rows(sales.categories)), build_panel(tidy.rows(["all"]))
+    found, expected = build_series(sales.rows(sales.categories)), build_series(tidy.rows(["all"]))
     known = ~np.isnan(found.units)
     assert (found.units.shape, found.controls.shape) == (expected.units.shape, expected.controls.shape)
     assert (~known).sum() <= unknown

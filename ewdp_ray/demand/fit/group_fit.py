@@ -23,6 +23,8 @@ _STRENGTH_SPREADS = np.array([0.001, 0.05, 0.25])
 _SAMPLED, _TURNS, _MODELS_AT_ONCE = 20_000, 60, 10_000
 # A cross elasticity counts as a group's own if its sales could show a strength of about this.
 _SEEN_STRENGTH = 0.05
+# As for all the stores together, a pair has passing effects too.
+_EXCESS = 1.25
 
 
 def fit_groups(
@@ -105,11 +107,11 @@ def _evidence(
     overlap = ratio(gram**2, np.outer(np.diag(gram), np.diag(gram)))
     # The week's mean holds a part of each group's own difference, and of its noise.
     kept = (groups - 1) / groups
-    return (
-        kept * np.c_[own_sizes, np.maximum(sizes, 0)] / noise,
-        kept * np.c_[slopes[..., 0] * own_sizes, (rivals @ left[..., None])[..., 0]] / noise,
-        overlap,
-    )
+    # A price that moved in a few noisy weeks has more error than the noise implies.
+    spread = ratio((np.square(rivals) @ np.square(left)[..., None])[..., 0], sizes)
+    noises = np.c_[noise, noise, np.maximum(noise, spread)] * _EXCESS / kept
+    scores = np.c_[slopes[..., 0] * own_sizes, (rivals @ left[..., None])[..., 0]]
+    return np.c_[own_sizes, np.maximum(sizes, 0)] / noises, scores / noises, overlap
 
 
 def _shrunk(precision: Singles, linear: Singles, spreads: Floats) -> tuple[Singles, Singles, Singles]:

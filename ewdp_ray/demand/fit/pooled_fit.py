@@ -42,7 +42,14 @@ class PooledFit:
         posterior, rivals, means = self.posterior, self.rivals, self.means()
         draws = draw_coefficients(posterior, rng) if rng else means[..., None].astype(np.float32)
         return DemandModel(
-            posterior.terms, rivals.likeness, self.watched, means, draws, self._basis(), rivals.cut
+            posterior.terms,
+            rivals.likeness,
+            self.watched,
+            means,
+            draws,
+            self._basis(),
+            rivals.cut,
+            posterior.hidden,
         )
 
     def strengths(self) -> Iterator[Floats]:

@@ -53,6 +53,7 @@ PROMOTION_WEIGHT = _none_or(np.exp(-0.5 * ((GRID - 0.7) / 0.5) ** 2), 0.15)
 NEAR_PATTERN = np.array([0.4, 1.1])
 DEPARTURE_CENTRES = np.array([0.0, 0.0, 0.0, 0.08, 0.25, 0.55, -0.15])
 DEPARTURE_SPREADS = np.array([0.002, 0.002, 0.025, 0.045, 0.11, 0.3, 0.12])
+STRONG = slice(3, 6)
 DEPARTURE_COUNTS = np.array([5.0, 4.0, 0.5, 0.3, 0.2, 0.05, 0.05])
 # Weights are learnt apart for rivals that are much smaller than the product, alike, and much larger.
 SIZE_RATIOS = np.array([1 / 3, 3])

@@ -6,6 +6,7 @@ The spreads of the differences, the weights of the departures and each product's
 """
 
 import numpy as np
+from scipy import special
 
 from ewdp_ray.demand.fit import priors
 from ewdp_ray.demand.fit.mixtures import matching_normal, mixture_posterior, moments, normalised
@@ -20,6 +21,9 @@ _DAMPING = 0.6
 _SETTLED, _NEARLY_ALL = 0.02, 0.99
 _STEPS = np.linspace(-3, 3, 25)
 _NONE = 1e-4
+_STRONG, _WEIGHT_STEPS = priors.STRONG, 4
+# Propensities are gamma distributed, with this shape.
+_ALIKE = 1.5
 # The least and the most by which a pair's variance is taken to exceed what the noise implies.
 _EXCESS = 0.25, 2.0
 _FIRST_PROMOTION_WEIGHT = 0.6
@@ -65,7 +69,8 @@ class CategoryPosterior:
         self.prior = np.zeros((2, *self.local.shape))
         self.prior[0, :, : terms.count] = self._medians() ** -2
         self.prior[0, :, terms.count :] = (0.05 * self._pull[:, None]) ** -2
-        self.log_weights = np.log(np.tile(priors.DEPARTURE_COUNTS / priors.DEPARTURE_COUNTS.sum(), (3, 1)))
+        self.weights = np.tile(priors.DEPARTURE_COUNTS / priors.DEPARTURE_COUNTS.sum(), (3, 1))
+        self.propensity, self.hidden = np.ones(count), np.zeros((count, 3))
         self.noise = np.ones(count)
         self.excess, self.settled = _EXCESS[0], False
 
@@ -109,7 +114,7 @@ class CategoryPosterior:
         return (
             np.broadcast_to(priors.DEPARTURE_CENTRES * pull, variances.shape),
             variances,
-            self.log_weights[self.strata],
+            self._log_weights(),
         )
 
     def _expected(self) -> Floats:
@@ -194,20 +199,53 @@ class CategoryPosterior:
         found = moments(normalised(self.log_masses + fit), priors.GRID, _NONE**2)
         self.shared_prior[:, at] = _damped(self.shared_prior[:, at], matching_normal(*outer, *found))
         if learning:
-            self._learn_weights(chance)
+            self._learn_weights(chance, of_pairs[0])
             self._learn_excess(*of_pairs)
             self._learn_differences(precision[:, :count], linear[:, :count])
             self._learn_noise()
 
-    def _learn_weights(self, chance: Floats) -> None:
-        """A rival that is not watched counts as one that keeps near the pattern."""
-        for stratum, weights in enumerate(np.exp(self.log_weights)):
-            fits, start = chance[self.strata == stratum] / weights, weights
-            for _ in range(8):
-                counts = priors.DEPARTURE_COUNTS + start * (fits / (fits @ start)[:, None]).sum(0)
-                counts[:2] += self._unwatched[stratum] * start[:2] / start[:2].sum()
-                start = counts / counts.sum()
-            self.log_weights[stratum] = np.log(start)
+    def _learn_weights(self, chance: Floats, precision: Floats) -> None:
+        """A rival that is not watched showed little, which speaks against a departure as far as one would
+        show.
+
+        Some products have many strong rivals and some none, so each has its own `propensity` for them.
+        """
+        fits = chance / np.exp(self._log_weights())
+        unseen = self._chance_unseen(precision)
+        for _ in range(_WEIGHT_STEPS):
+            weights = self._weights()
+            seen = fits * np.take_along_axis(weights, self.strata[..., None], 1)
+            hidden = weights * unseen[:, None]
+            hidden *= self._unwatched[..., None] / hidden.sum(2, keepdims=True)
+            counts = hidden + (self.strata[:, None] == np.arange(3)[:, None]) @ (
+                seen / seen.sum(2, keepdims=True)
+            )
+            expected = (weights[..., _STRONG].sum(2) * counts.sum(2)).sum(1) / self.propensity
+            self.propensity = (_ALIKE + counts[..., _STRONG].sum((1, 2))) / (_ALIKE + expected)
+            self.propensity /= self.propensity.mean()
+            self.weights = priors.DEPARTURE_COUNTS + counts.sum(0)
+            self.weights /= self.weights.sum(1, keepdims=True)
+        self.hidden = hidden.sum(1)[:, _STRONG]
+
+    def _weights(self) -> Floats:
+        """(product, stratum, component)."""
+        weights = np.tile(self.weights, (len(self.local), 1, 1))
+        weights[..., _STRONG] *= self.propensity[:, None, None]
+        return weights / weights.sum(2, keepdims=True)
+
+    def _log_weights(self) -> Floats:
+        return np.log(np.take_along_axis(self._weights(), self.strata[..., None], 1))
+
+    def _chance_unseen(self, precision: Floats) -> Floats:
+        """(product, component): that such a pair's evidence falls short of being watched, relative to
+        chance."""
+        others = self._unwatched.sum(1, keepdims=True) + self.layout.watched
+        bar = -special.ndtri(np.minimum(CHOSEN_BY_EVIDENCE / np.maximum(others, 1), 0.9))
+        reach = np.sqrt(precision.sum(1, keepdims=True) / max(precision.shape[1], 1)) * self._pull[:, None]
+        short = special.ndtr(
+            (bar - reach * np.abs(priors.DEPARTURE_CENTRES)) / np.hypot(1, reach * priors.DEPARTURE_SPREADS)
+        )
+        return short / special.ndtr(bar) + 1e-12
 
     def _learn_excess(self, precision: Floats, linear: Floats) -> None:
         """Complements are rare, so pairs that fall short of the pattern show how far chance goes."""
@@ -242,7 +280,7 @@ def _damped(old: Floats, new: tuple[Floats, Floats]) -> Floats:
 
 
 def _unwatched(share: Floats, products: Ints, strata: Ints) -> Floats:
-    """How many pairs of each stratum are not watched."""
-    below = np.searchsorted(np.sort(share), share[products, None] * priors.SIZE_RATIOS, "right").sum(0)
-    pairs = np.diff([0, *below, len(share) * len(products)]) - [0, len(products), 0]
-    return np.maximum(pairs - np.bincount(strata.ravel(), minlength=3), 0)
+    """(product, stratum): how many rivals are not watched."""
+    below = np.searchsorted(np.sort(share), share[products, None] * priors.SIZE_RATIOS, "right")
+    pairs = np.diff(below, prepend=0, append=len(share)) - [0, 1, 0]
+    return np.maximum(pairs - (strata[..., None] == np.arange(3)).sum(1), 0)
