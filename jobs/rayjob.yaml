@@ -49,6 +49,7 @@ spec:
                 - {name: RAY_USAGE_STATS_REPORT_URL, value: disabled}
                 - {name: RAY_GRAFANA_HOST, value: DISABLED}
                 - {name: RAY_ENABLE_UV_RUN_RUNTIME_ENV, value: "0"}
+                - {name: RAY_JOB_STOP_WAIT_TIME_S, value: "60"}
                 - {name: MLFLOW_DISABLE_TELEMETRY, value: "true"}
                 - {name: MLFLOW_MODEL_CATALOG_URI, value: ""}
               envFrom:

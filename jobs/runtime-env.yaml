@@ -12,5 +12,7 @@ env_vars:
   RAY_ENABLE_UV_RUN_RUNTIME_ENV: "0"
   MLFLOW_DISABLE_TELEMETRY: "true"
   MLFLOW_MODEL_CATALOG_URI: ""
+  # The seconds that `ray job stop` allows for saving the chains. Its default is 3.
+  RAY_JOB_STOP_WAIT_TIME_S: "60"
 config:
   setup_timeout_seconds: 1200

@@ -14,6 +14,7 @@ from ewdp_ray.tables.sales.matching import Described, Models
 
 ESTIMATE_TABLES = ("elasticities", "tested", "sales")
 PLANNING_TABLES = ("demand", "lifts", "promotions", "discounts", "differences")
+_ROWS_FOR_A_THREAD = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,12 @@ class DemandTask:
     candidates: int
     kept: bool
 
+    def threads(self) -> int:
+        """The idle CPUs of a node that it could use."""
+        return 1 + len(self.rows.week) // _ROWS_FOR_A_THREAD
 
-def fit_demand_task(task: DemandTask) -> Archive:
+
+def fit_demand_task(task: DemandTask, threads: int = 1) -> Archive:
     rows, record = task.rows.of_sold_products(), {"category": task.category, "key": task.key}
     series = build_series(rows)
     if not rows.products:
@@ -39,11 +44,11 @@ def fit_demand_task(task: DemandTask) -> Archive:
         for name, values in task.described.attributes.items()
     }
     cost = np.array([task.described.costs.get(each, np.nan) for each in series.model_ids])[series.model]
-    fit = fit_category(series, attributes, cost, task.candidates)
+    fit = fit_category(series, attributes, cost, task.candidates, threads)
     made = DemandTables(task.category, series, fit, task.models, task.candidates)
     tables = made.of_estimate(task.key)
     if task.kept:
         tables |= made.for_planning() | market_tables(fit.market)
         tables |= early_tables(fit.held_out.model, fit.market) if fit.held_out else {}
     described = {"products": series.products, "groups": series.groups, "period": series.period}
-    return Archive(pack(record | described, {}, tables))
+    return Archive(pack(record | described, {}, tables, compressed=task.kept))

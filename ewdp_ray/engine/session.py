@@ -79,12 +79,14 @@ class Engine(ExitStack):
         *,
         start_workers: bool = False,
         ordered: bool = True,
+        threads: Callable[[Item], int] = lambda _: 1,
     ) -> Iterator[Result]:
         """Like `map`, on the workers if they have sampled, or if asked to start them.
 
         Unless `ordered`, each result is given as soon as it is ready. Only a few items for each worker are
         taken ahead. On a worker, `function` has one BLAS thread, and a copy of its item whose arrays may be
-        read-only. It must be pure, since it may be called again.
+        read-only. It must be pure, since it may be called again. If `threads` gives an item more than 1,
+        `function` may be lent idle CPUs, and is told how many as `threads=`.
         """
         if not (start_workers or self.usage.workers):
             yield from map(function, items)
@@ -96,7 +98,9 @@ class Engine(ExitStack):
                 call: Callable[[], Result] = partial(function, item)
                 if self._cluster is None:
                     call = as_if_sent(call)
-                pending.append(self._submit(_mapped(self._pool, call, priority, length_hint(remaining))))
+                pending.append(
+                    self._submit(_mapped(self._pool, call, priority, length_hint(remaining), threads(item)))
+                )
                 if len(pending) > 4 * self._pool.size:
                     yield self._next(pending, ordered)
             while pending:
@@ -189,10 +193,12 @@ class Engine(ExitStack):
         self._loop.close()
 
 
-async def _mapped(pool: Pool, call: Callable[[], Result], priority: int, backlog: int) -> Result:
+async def _mapped(
+    pool: Pool, call: Callable[[], Result], priority: int, backlog: int, threads: int
+) -> Result:
     pool.expect(backlog)
     try:
-        return (await pool.run(call, kind="map", priority=priority))[0]
+        return (await pool.run(call, kind="map", priority=priority, threads=threads))[0]
     except WorkerLostError as error:
         raise EngineError(f"A task failed: {error}. Try fewer --workers, or larger machines.") from None
 

@@ -19,6 +19,7 @@ def stored_or_worked_out(
     keys: Mapping[str, str],
     engine: Engine,
     files: DemandFiles,
+    threads: Callable[[Task], int] = lambda _: 1,
 ) -> Iterator[Archive]:
     """An archive for each category of `keys`, in any order. Its record has the `category` and the `key`."""
     files.reserve(keys)
@@ -29,7 +30,9 @@ def stored_or_worked_out(
             yield archive
         else:
             waiting.append(category)
-    for archive in engine.map(work, _Tasks(task_of, waiting), start_workers=True, ordered=False):
+    for archive in engine.map(
+        work, _Tasks(task_of, waiting), start_workers=True, ordered=False, threads=threads
+    ):
         record = archive.record()
         files.save(record["category"], record["key"], archive)
         yield archive

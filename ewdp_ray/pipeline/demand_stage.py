@@ -59,7 +59,7 @@ def fit_demand(
         )
 
     names = ESTIMATE_TABLES + PLANNING_TABLES * kept
-    archives = stored_or_worked_out(fit_demand_task, task_of, keys, engine, files)
+    archives = stored_or_worked_out(fit_demand_task, task_of, keys, engine, files, DemandTask.threads)
     tables = joined(names, [archive.frames(names) for archive in archives])
     named = sold.sales.members.drop_nulls("name")
     ids = [named.select("category", "name", product=each) for each in ("model", "product")]

@@ -24,11 +24,17 @@ class DamagedError(ValueError):
 
 
 def pack(
-    record: Mapping[str, Any], arrays: Mapping[str, np.ndarray], tables: Mapping[str, pl.DataFrame]
+    record: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    tables: Mapping[str, pl.DataFrame],
+    *,
+    compressed: bool = True,
 ) -> bytes:
     """The archive's bytes. Only tables and labels are compressed: floats barely shrink."""
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(
+        buffer, "w", zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED, compresslevel=1
+    ) as archive:
         archive.writestr(_RECORD, json.dumps(record))
         for name, table in tables.items():
             content = io.BytesIO()

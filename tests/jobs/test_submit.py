@@ -1,4 +1,4 @@
-"""`ray job submit` against a real head on loopback, with token authentication."""
+"""`ray job submit` against a real cluster of two nodes on loopback, with token authentication."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from polars.testing import assert_frame_equal
 
 import ewdp_ray
 from ewdp_ray.engine.runtime.guard import RESOURCES, private_environment
+from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 from tests.cli.support import free_port, quick_run, table
 from tests.tracking.support import serving
 
@@ -26,7 +28,7 @@ def cluster():
     """The environment of someone who may submit jobs."""
     # Ray's socket paths must be short, so pytest's folders will not do.
     with tempfile.TemporaryDirectory(prefix="ewdp-job-", dir="/tmp", ignore_cleanup_errors=True) as home:
-        port = free_port()
+        port, gcs = free_port(), free_port()
         environment = os.environ | private_environment(Path(home))
         environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
         head = [
@@ -44,7 +46,7 @@ def cluster():
             f"--resources={json.dumps(RESOURCES)}",
         ]
         head += [
-            f"--port={free_port()}",
+            f"--port={gcs}",
             f"--dashboard-port={port}",
             f"--dashboard-agent-listen-port={free_port()}",
         ]
@@ -53,11 +55,40 @@ def cluster():
         runtime = yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())
         del runtime["pip"]
         Path(home, "runtime.yaml").write_text(yaml.safe_dump(runtime))
-        with serving(head, f"http://127.0.0.1:{port}/api/gcs_healthz", env=environment, cwd=home):
+        with (
+            serving(head, f"http://127.0.0.1:{port}/api/gcs_healthz", env=environment, cwd=home),
+            second_node(gcs, environment, home),
+        ):
             yield environment | {
                 "RAY_API_SERVER_ADDRESS": f"http://127.0.0.1:{port}",
                 "EWDP_RUNTIME_ENV": f"{home}/runtime.yaml",
             }
+
+
+@contextmanager
+def second_node(gcs, environment, home):
+    command = [
+        "ray",
+        "start",
+        f"--address=127.0.0.1:{gcs}",
+        "--block",
+        "--num-cpus=1",
+        "--disable-usage-stats",
+    ]
+    command += [
+        "--node-ip-address=127.0.0.1",
+        f"--resources={json.dumps(RESOURCES)}",
+        "--min-worker-port=0",
+        "--max-worker-port=0",
+    ]
+    port = free_port()
+    with serving(
+        [*command, f"--dashboard-agent-listen-port={port}"],
+        f"http://127.0.0.1:{port}/api/local_raylet_healthz",
+        env=environment,
+        cwd=home,
+    ):
+        yield
 
 
 def submit(environment, *arguments):
@@ -77,6 +108,46 @@ def test_a_job_succeeds_and_its_results_outlast_it(cluster, tmp_path):
     stored = ewdp_ray.load(tmp_path / "out")
     assert_frame_equal(stored.products, quick_run(frame, tmp_path / "local", **SHORT).products)
     assert stored.info["mlflow"]["uri"] == f"sqlite:///{tmp_path}/mlflow.db"
+
+
+def test_the_scheduled_job_goes_from_sales_to_a_report_on_two_nodes(cluster, tmp_path):
+    """The glob, the spaces and the brackets must all reach the command as they were typed."""
+    (tmp_path / "sales").mkdir()
+    for at, part in enumerate(SimulatedSales(categories=3, products=12, stores=3).sales()):
+        part.rename({"units": "Qty (kg)"}).write_parquet(tmp_path / f"sales/{at}.parquet")
+    config = (ROOT / "configs/nightly.toml").read_text().replace("/var/lib/ewdp", str(tmp_path))
+    (tmp_path / "nightly.toml").write_text(config)
+    flags = [
+        "--sales",
+        f"{tmp_path}/sales/*.parquet",
+        "--sales-column",
+        "units=Qty (kg)",
+        "--draws=20",
+        "--thin=1",
+    ]
+    status, log = submit(cluster, tmp_path / "nightly.toml", *flags, "--no-tracking")
+    assert status == 0, log
+    (report,) = tmp_path.glob("runs/*/report.html")
+    run = ewdp_ray.load(report.parent)
+    assert (run.table("demand").height, run.info["workers"]["count"]) == (36, 2)
+
+
+def test_auto_passes_over_a_web_address(cluster, tmp_path):
+    table("Dairy").write_parquet(tmp_path / "table.parquet")
+    command = [
+        sys.executable,
+        "-m",
+        "ewdp_ray",
+        "run",
+        tmp_path / "table.parquet",
+        "--out",
+        tmp_path / "out",
+        "--address=auto",
+    ]
+    command += ["--no-report", "--no-tracking", *(f"--{key}={value}" for key, value in SHORT.items())]
+    environment = cluster | {"RAY_ADDRESS": cluster["RAY_API_SERVER_ADDRESS"]}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300, check=False)
+    assert done.returncode == 0, done.stderr
 
 
 def test_a_job_fails_with_the_run_rather_than_write_into_its_temporary_copy(cluster):

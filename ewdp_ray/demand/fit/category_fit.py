@@ -1,5 +1,6 @@
 """Everything that is learnt from one category's sales."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,18 +30,27 @@ class CategoryFit:
     others: Singles
 
 
-def fit_category(series: SalesSeries, attributes: Attributes, cost: Floats, candidates: int) -> CategoryFit:
-    """`cost` is by series. The draws have a fixed seed, so the same sales give the same ranges."""
-    fit = self_test.fit_series(series, attributes)
+def fit_category(
+    series: SalesSeries, attributes: Attributes, cost: Floats, candidates: int, threads: int = 1
+) -> CategoryFit:
+    """`cost` is by series. The draws have a fixed seed, and no result depends on the number of `threads`."""
+    each = max(1, threads // 2)
+    with ThreadPoolExecutor(min(threads, 2)) as pool:
+        tests = pool.submit(self_test.both_tests, series, attributes, candidates, each)
+        market, settled, listed, rest = pool.submit(
+            _fit_market, series, attributes, cost, candidates, each
+        ).result()
+        held_out, by_chance = tests.result()
+    return CategoryFit(market, settled, held_out, listed, by_chance, rest)
+
+
+def _fit_market(
+    series: SalesSeries, attributes: Attributes, cost: Floats, candidates: int, threads: int
+) -> tuple[Market, bool, tuple[float, float], Singles]:
+    fit = self_test.fit_series(series, attributes, threads)
     model = fit.model(np.random.default_rng(0))
     model = replace(model, draws=unpacked(*packed(model.draws, model.mean), model.mean))
     listed, own, settled = self_test.listed_sizes(fit, candidates), fit.own, fit.posterior.settled
-    held_out, sample = None, self_test.sampled_stores(series)
-    if weeks := self_test.held_out_weeks(series):
-        early = self_test.fit_series(sample.during(slice(-weeks)), attributes)
-        held_out = self_test.on_last_weeks(series, early)
-        fit = fit if sample is series else early
-    by_chance = self_test.placebo(fit, candidates)
     del fit
 
     effects, past = Effects(model, series.product, series.store, series.model), history(series)
@@ -61,4 +71,4 @@ def fit_category(series: SalesSeries, attributes: Attributes, cost: Floats, cand
         *(series.products, series.stores, series.groups, series.group_of_store, series.period),
         *(series.control_names, np.reshape(ranges, (-1, 3)), model, shelf, by_group),
     )
-    return CategoryFit(market, settled, held_out, listed, by_chance, rest)
+    return market, settled, listed, rest

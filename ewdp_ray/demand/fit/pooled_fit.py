@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ewdp_ray.common.threads import in_threads
 from ewdp_ray.demand.fit.drawing import draw_coefficients, falling, own_errors
 from ewdp_ray.demand.fit.own_pass import OwnFit
 from ewdp_ray.demand.fit.propagation import CategoryPosterior
@@ -76,18 +77,29 @@ class PooledFit:
         return basis
 
 
-def fit_pooled(series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints, turn: int = 0) -> PooledFit:
+def fit_pooled(
+    series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints, turn: int = 0, threads: int = 1
+) -> PooledFit:
     """With `turn`, every rival's series is turned round in time by that many weeks, as a placebo."""
     watched = watched_rivals(series, own, rivals, products, turn)
     layout = Columns(Terms(len(series.controls), len(rivals.likeness.names)), watched.shape[1])
-    found = []
-    for product, chosen in zip(products.tolist(), watched, strict=True):
-        columns, part = columns_of(series, own, rivals, layout, product, chosen), series.of(product)
+
+    def statistics(at: int) -> Statistics:
+        columns, part = (
+            columns_of(series, own, rivals, layout, products[at], watched[at]),
+            series.of(products[at]),
+        )
         if turn:
             columns[layout.pattern.start : -1] = np.roll(columns[layout.pattern.start : -1], turn, axis=2)
-        found.append(
-            statistics_of(columns, own.weights[part], rivals.lift[part], layout, series.period, own.distrust)
+        return statistics_of(
+            columns, own.weights[part], rivals.lift[part], layout, series.period, own.distrust
         )
+
+    found = (
+        in_threads(statistics, range(len(products)), threads)
+        if threads > 1
+        else map(statistics, range(len(products)))
+    )
     stats = Statistics(*map(np.array, zip(*found, strict=True)))
     posterior = CategoryPosterior(stats, layout, rivals.likeness, products, watched, own.spans).settle()
     return PooledFit(series, own, rivals, products, watched, posterior)

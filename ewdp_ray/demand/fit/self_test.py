@@ -17,8 +17,8 @@ from ewdp_ray.model.arrays import Floats
 
 _FEWEST_HELD_OUT = 3
 # The tests refit on a sample of each product's stores, to about this many weeks of series in all.
-_MOST_CELLS, _FEWEST_STORES = 1_000_000, 8
-_PLACEBO_PRODUCTS = 100
+_MOST_CELLS, _FEWEST_STORES = 500_000, 8
+_PLACEBO_PRODUCTS = 50
 # Far from a half or a quarter of any whole number of years, at which promotions may repeat.
 _PLACEBO_TURN = 0.382
 
@@ -36,10 +36,18 @@ class HeldOut:
     sold: np.ndarray
 
 
-def fit_series(series: SalesSeries, attributes: Attributes) -> PooledFit:
+def fit_series(series: SalesSeries, attributes: Attributes, threads: int = 1) -> PooledFit:
     own = fit_own(series)
     rivals = rivals_of(series, own, likeness_of(series, attributes, own.pull))
-    return fit_pooled(series, own, rivals, np.arange(len(series.products)))
+    return fit_pooled(series, own, rivals, np.arange(len(series.products)), threads=threads)
+
+
+def both_tests(
+    series: SalesSeries, attributes: Attributes, candidates: int, threads: int
+) -> tuple[HeldOut | None, tuple[float, float]]:
+    weeks = held_out_weeks(series)
+    early = fit_series(sampled_stores(series).during(slice(len(series.weeks) - weeks)), attributes, threads)
+    return on_last_weeks(series, early) if weeks else None, placebo(early, candidates)
 
 
 def held_out_weeks(series: SalesSeries) -> int:

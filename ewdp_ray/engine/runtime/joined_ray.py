@@ -50,6 +50,9 @@ class JoinedRay(ExitStack):
     def connect(self) -> int:
         """Wait for the cluster, and give the number of CPUs that it has now."""
         self.enter_context(variables(SETTINGS if self._is_loopback else {}))
+        # Ray would take even a web address there for the cluster that "auto" means.
+        if os.environ.get("RAY_ADDRESS", "").startswith("http"):
+            self.callback(os.environ.__setitem__, "RAY_ADDRESS", os.environ.pop("RAY_ADDRESS"))
         import ray
 
         if not ray.is_initialized():

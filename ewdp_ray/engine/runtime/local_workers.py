@@ -160,5 +160,5 @@ def as_if_sent(call: Callable[[], Result]) -> Callable[[], Result]:
     return partial(_call_pickled, cloudpickle.dumps(call))
 
 
-def _call_pickled(content: bytes) -> Any:
-    return pickle.loads(content)()
+def _call_pickled(content: bytes, **options: int) -> Any:
+    return pickle.loads(content)(**options)
