@@ -2,7 +2,7 @@
 # Each task first installs what it needs into .venv. Set PYTHON to choose the interpreter.
 #
 #   ./tasks.sh install             the package and the ewdp command
-#   ./tasks.sh demo                the main job on simulated sales
+#   ./tasks.sh demo                from simulated sales to a decision
 #   ./tasks.sh test [ARGS...]      the tests; ARGS go to pytest
 #   ./tasks.sh lint                ruff, mypy and the direction of imports
 #   ./tasks.sh benchmark [ARGS...] every benchmark; ARGS go to python -m benchmarks
@@ -43,6 +43,8 @@ case $task in
   demo)
     install
     "$bin/ewdp" run configs/demo.toml "$@"
+    # Flags may have moved the run or changed its products.
+    (($#)) || "$bin/ewdp" what-if runs/demo --price "Everyday Breakfast 200 g=-25%" --on promo
     ;;
   test)
     install test

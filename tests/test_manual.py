@@ -11,6 +11,7 @@ import pytest
 import ewdp_ray
 
 ROOT = Path(__file__).parents[1]
+NUMBER = r"[-+]?\d[\d,]*\.?\d*"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -19,12 +20,17 @@ def blocks(language, page=PAGES[0]):
 
 
 def assert_printed(shown, output):
-    """Each line that a page shows was printed. Spacing, and the last digit of a decimal, may differ."""
+    """Each line that a page shows was printed. Spacing may differ, and so may figures from random draws."""
 
-    def rough(text):
-        return [" ".join(re.sub(r"(\.\d*)\d", r"\1_", line).split()) for line in text.splitlines()]
+    def parts(line):
+        figures = [float(each.replace(",", "")) for each in re.findall(NUMBER, line)]
+        return re.sub(NUMBER, "#", line).split(), figures
 
-    assert not set(rough(shown)) - set(rough(output))
+    printed = [parts(line) for line in output.splitlines()]
+    for line in shown.splitlines():
+        words, figures = parts(line)
+        near = pytest.approx(figures, rel=0.1, abs=0.05 * max(map(abs, figures), default=0) * ("(+" in line))
+        assert (words, near) in printed, line
 
 
 def shell(script, folder):
@@ -44,19 +50,17 @@ def test_the_readmes_examples_run_and_spare_the_users_files(tmp_path, monkeypatc
     for example in blocks("python"):
         exec(example, names)
     assert names["run"].categories["status"].to_list() == ["done"]
-    assert names["worklist"].height > 0
+    assert names["costliest"].height == 5
     assert all(
         Path(name).exists() for name in ("runs/first/report.html", "runs/first/results.xlsx", "mlflow.db")
     )
     assert Path("elasticities.csv").read_text() == Path("sales.csv").read_text() == "mine"
 
 
-def test_the_walk_through_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+def test_the_walk_through_prints_what_it_shows(tmp_path):
     page = ROOT / "docs/walkthrough.md"
     output = shell("".join(blocks("sh", page)), tmp_path)
-    monkeypatch.chdir(tmp_path)
-    exec("".join(blocks("python", page)), {})
-    assert_printed("".join(blocks("text", page)), output + capsys.readouterr().out)
+    assert_printed("".join(blocks("text", page)), output)
 
 
 def test_the_demo_writes_where_the_readme_says(tmp_path):

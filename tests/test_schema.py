@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ewdp_ray.common.warning_kinds import CAUTIONS
-from ewdp_ray.schema import TABLES
+from ewdp_ray.schema import MODEL_TABLES, TABLES
 from ewdp_ray.store.frames import frame_of, schema_of
 from tests.engine.support import analyse, small_table
 
@@ -19,17 +19,25 @@ Each table is a Parquet file in the run's folder, and starts with `category`.
 `ewdp_ray.load(DIR).table(NAME)` reads one. Those marked * are in the workbook too.
 [Reading the results](results.md) explains the ideas.
 
-A *strength* is a relative elasticity: 0.3 is 30% of the product's own. Columns that end in `_low` and
-`_high` bound a 95% interval. A blank or NaN means that a figure does not apply.
+A column with ± comes with `_low` and `_high`, which bound its 95% interval. A blank or NaN means that a
+figure does not apply.
 """
+
+
+def named(column):
+    return ", ".join(f"`{name.rstrip('*')}`{'±' * name.endswith('*')}" for name in column.names.split())
 
 
 def page():
     lines = [OPENING]
-    for name, table in TABLES.items():
+    for name, table in (TABLES | MODEL_TABLES).items():
+        if name == next(iter(MODEL_TABLES)):
+            lines += [
+                "# The stored demand model\n\n`run.demand(CATEGORY)` gives these, without `category`.\n"
+            ]
         lines += [f"## `{name}`\n\nA row for each {table.row}.{' *' * table.sheet}\n"]
         lines += ["| Column | Meaning |", "|---|---|"]
-        lines += [f"| `{'`, `'.join(column.expanded())}` | {column.meaning} |" for column in table.columns]
+        lines += [f"| {named(column)} | {column.meaning} |" for column in table.columns]
         lines += [""]
     return "\n".join(lines)
 
@@ -64,6 +72,7 @@ def test_a_run_fills_every_column_that_is_defined(tmp_path):
         assert {column.name for column in run.table(name) if column.is_null().all()} <= {
             "cause",
             "missing_share",
+            *("tables", "tables_converged", "ac_error_share", "oc_error_share", "ac_all", "next_entry"),
         }
 
 

@@ -77,7 +77,7 @@ def _fault(row: dict[str, Any]) -> str:
         )
         more = f", and {row['missing'] - 1:,} more" * (row["missing"] > 1)
         faults.append(
-            f"Lacks {rival}, of strength {row['eta']:.2f} ({row['eta_low']:.2f} to "
+            f"Lacks {rival}, of strength {row['eta']:.2f} ({row['eta_low']:z.2f} to "
             f"{row['eta_high']:.2f}){more}"
         )
     if row["disagrees"]:

@@ -59,9 +59,7 @@ def _show_case(answer: Answer, total: dict[str, Any], measures: list[str], perio
         [(words, *(_ranged(total, f"{part}_{name}") for name in measures)) for part, words in _PARTS.items()],
         styles=[None, None, None, "bold"],
     )
-    rows = answer.products.filter(**keys).with_columns(
-        size=(pl.col("revenue") - pl.col("revenue_base")).abs()
-    )
+    rows = answer.products.filter(**keys).with_columns(size=(pl.col("units") - pl.col("units_base")).abs())
     rows = rows.sort("planned", "size", descending=True, maintain_order=True)
     shown = pl.concat(rows.filter(planned=planned).head(_MOST_PRODUCTS) for planned in (True, False))
     say()

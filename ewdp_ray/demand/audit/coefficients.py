@@ -58,26 +58,37 @@ def compare_coefficients(series: SalesSeries, market: Market, given: Coefficient
 
     Each term is tested, and so is the sum of the cross elasticities, which shows many faults of one sign.
     """
-    variances = _least_squares_variances(Panel(series), given)
+    slopes, variances = _least_squares(Panel(series), given)
     count, ours = len(market.models), estimates_for(market, given.model, given.rival)
     is_own = given.rival == market.product_of_model[given.model]
     testable = (variances > 0) | (ours.basis >= MEASURED)
     gap, variance = (given.value - ours.value) * testable, (ours.error**2 + variances) * testable
+    # Our estimate leans on the category. A figure between it and the unshrunk one is no fault.
+    unshrunk = np.where(variances > 0, given.value - slopes, gap)
     tests = np.bincount(given.model, testable, count)
     # The own elasticity has half of the chance of error, and the other tests share the rest.
     limit = -special.ndtri(_BY_CHANCE / 4 / np.maximum(tests, 1))
-    differs = np.abs(gap) > np.where(is_own, -special.ndtri(_BY_CHANCE / 4), limit[given.model]) * np.sqrt(
-        variance
+    differs = _nearer(gap, unshrunk) > np.where(
+        is_own, -special.ndtri(_BY_CHANCE / 4), limit[given.model]
+    ) * np.sqrt(variance)
+    total, plain, spread = (
+        np.bincount(given.model, each * ~is_own, count) for each in (gap, unshrunk, variance)
     )
-    total, spread = (np.bincount(given.model, each * ~is_own, count) for each in (gap, variance))
-    disagrees = (np.bincount(given.model, differs, count) > 0) | (np.abs(total) > limit * np.sqrt(spread))
+    disagrees = (np.bincount(given.model, differs, count) > 0) | (
+        _nearer(total, plain) > limit * np.sqrt(spread)
+    )
     revenue = np.bincount(market.effects.of_model, market.shelf.revenue, count)
     return Comparison(ours, differs, PRICE_MOVE * np.abs(gap) * revenue[given.model], tests > 0, disagrees)
 
 
-def _least_squares_variances(panel: Panel, given: Coefficients) -> Floats:
-    """Of each term, were its model fitted to these sales. It is 0 for a price that does not move."""
-    series, found = panel.series, np.zeros(len(given.model))
+def _nearer(first: np.ndarray, second: np.ndarray) -> Floats:
+    """The distance from the span between two figures, given the gap to each."""
+    return np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)
+
+
+def _least_squares(panel: Panel, given: Coefficients) -> Floats:
+    """Each term's slope and variance, were its model fitted to these sales. A fixed price has 0 for both."""
+    series, found = panel.series, np.zeros((2, len(given.model)))
     products, groups = np.divmod(series.models[given.model], len(series.groups))
     usable = np.flatnonzero(panel.usable[groups, products])
     usable = usable[np.argsort(products[usable], kind="stable")]
@@ -88,8 +99,9 @@ def _least_squares_variances(panel: Panel, given: Coefficients) -> Floats:
         listed[row, given.rival[terms]] = listed[:, design.product] = True
         listed &= design.varies(design.spread)
         listed[:, design.product] = True
-        found[terms] = (regress(design, listed).variance * (listed & design.varies(design.spread)))[
-            row, given.rival[terms]
+        fit = regress(design, listed)
+        found[:, terms] = (np.array([fit.slope, fit.variance]) * (listed & design.varies(design.spread)))[
+            :, row, given.rival[terms]
         ]
     return found
 

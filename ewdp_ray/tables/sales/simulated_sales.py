@@ -28,7 +28,7 @@ _BRANDS = {
     "own label": ("House", "Basics", "Everyday"),
 }
 _TIER_OF = {brand: tier for tier, brands in enumerate(_BRANDS.values()) for brand in brands}
-_CANDIDATES = 10
+_CANDIDATES, _COST_SHARE = 10, 0.55
 # Kinds of product as (alpha, beta, lam, w): a few weak rivals, one close rival, and many middling ones.
 _KINDS = np.array([(0.6, 1.2, 16.0, 0.25), (4.0, 5.0, 2.6, 0.04), (0.6, 1.6, 7.0, 0.75)])
 _LEFT_OUT_SHARE, _LEAST_LEFT_OUT = 0.2, 0.15
@@ -96,9 +96,12 @@ class SimulatedSales:
                     week=_FIRST_MONDAY + 7 * week,
                     units=weekly.units[sold],
                     price=weekly.price[sold],
+                    cost=(_COST_SHARE * np.median(weekly.price, (0, 1))).round(2)[product],
                     promo=weekly.promo[sold].astype(np.int8),
                 )
-                .select("category", "store", "product", "week", "units", "price", "promo", "brand", "tier")
+                .select(
+                    "category", "store", "product", "week", "units", "price", "promo", "cost", "brand", "tier"
+                )
             )
 
     def table(self) -> Iterator[pl.DataFrame]:
