@@ -1,6 +1,5 @@
 """Writing a command's table to the file that `--out` names."""
 
-import io
 import os
 from pathlib import PurePosixPath
 
@@ -9,7 +8,7 @@ import polars as pl
 from ewdp_ray.common.credentials import is_uri, redact
 from ewdp_ray.errors import InputError
 from ewdp_ray.report.spreadsheet import csv_bytes, write_workbook
-from ewdp_ray.store.folder import open_folder
+from ewdp_ray.store.folder import open_folder, scratch_folder
 from ewdp_ray.store.names import WORKBOOK
 from ewdp_ray.store.run import is_finished, load
 from ewdp_ray.tables.formats.files import locations_of
@@ -51,14 +50,16 @@ class Export:
     def write(self, table: pl.DataFrame, addition: str = "") -> str:
         """Write the table, with `addition` before the name's ending, and say where it went."""
         name = f"{self._name.stem}{addition}{self._name.suffix}"
-        content = io.BytesIO()
-        if self._kind == ".parquet":
-            table.write_parquet(content)
-        elif self._kind == ".csv":
-            content.write(csv_bytes(table))
-        else:
-            write_workbook({"table": table}, content)
-        self._folder.write(name, content.getvalue())
+        # By way of a temporary file, as a large table would be held twice more in memory.
+        with scratch_folder() as scratch:
+            with (scratch / "table").open("wb") as file:
+                if self._kind == ".parquet":
+                    table.write_parquet(file)
+                elif self._kind == ".csv":
+                    file.write(csv_bytes(table))
+                else:
+                    write_workbook({"table": table}, file)
+            self._folder.write(name, scratch / "table")
         return f"{self._folder.location}/{name}"
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from ewdp_ray.common.credentials import redact_all
-from ewdp_ray.config.priors import named_priors
+from ewdp_ray.config.prior_settings import named_priors
 from ewdp_ray.errors import InputError
 from ewdp_ray.model.prior import Prior
 from ewdp_ray.sampler.length import Sampling

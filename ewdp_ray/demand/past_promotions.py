@@ -111,7 +111,7 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
         np.array(
             [over_stores(base * each) / usual for each in past.controls * series.is_promotion[:, None, None]]
         )
-        .reshape(-1, len(product))
+        .reshape(len(past.controls), len(product))
         .T
     )
     move = move * softening(market, product, move[:, :1])
@@ -125,6 +125,12 @@ def review(series: SalesSeries, market: Market, others: Singles, coefficients: F
     within = np.minimum(ratio(gained, np.abs(taken["revenue"][:, :1])), 1)
     for name, lost in taken.items():
         found |= ranged(f"net_{name}", gains[name] + within * lost + dip * values[name][:, None])
+    # At a margin of m on everything, the net margin is m times the net volume at regular prices, less this.
+    found["given_away"] = np.maximum(over_stores(units * regular) - revenue, 0)
+    pays = found["net_revenue"] > 0
+    found["break_even"] = np.where(
+        pays, ratio(found["given_away"], found["net_revenue"] + found["given_away"]), np.nan
+    )
     return found | {"taken_units": -(within * taken["units"])[:, 0], "dip_units": -dip[:, 0]}
 
 

@@ -82,7 +82,8 @@ class _Cases:
         price = regular * np.exp(now.price)
         before = self._measures(self._base, regular, self._usual_cost)
         after = self._measures(units, price, self._cost)
-        factors = self._factors(units, after["units"])
+        lost = (self._base * regular * now.absent).sum(0)
+        factors = self._factors(units, after["units"], after["revenue"], lost)
 
         lift = effects.lift(now) * (1 - now.absent)
         promoted = self._base * (lift > PROMOTED)
@@ -116,7 +117,7 @@ class _Cases:
         }
         for name in MEASURES:
             rows |= {f"{name}_base": before[name]} | _with_range(
-                name, after[name], after[name] * low, after[name] * high
+                name, after[name] * factors[..., 0], after[name] * low, after[name] * high
             )
         shown = before["units"] > 0
         if by_store:
@@ -128,10 +129,11 @@ class _Cases:
             name: each[place, case] for name, each in rows.items()
         }, totals
 
-    def _factors(self, units: Singles, total: Singles) -> Singles:
+    def _factors(self, units: Singles, total: Singles, revenue: Singles, lost: Singles) -> Singles:
         """(place, case, 1 + draw): units in each draw over the estimate, which comes first.
 
-        A draw moves a product in every store alike, by its columns' means over the stores.
+        A draw moves a product in every store alike, by its columns' means over the stores. In none do the
+        others gain more revenue from a delisting than it `lost`.
         """
         market, now, effects = self._market, self._now, self._market.effects
         model, share = (
@@ -154,6 +156,14 @@ class _Cases:
         factors[..., 1:] = np.ascontiguousarray(design[used].transpose(1, 2, 0)) @ gaps[self._product]
         if own_variance.any():
             factors[..., 1:] += np.sqrt(own_variance)[..., None] * spare_normals(market)[self._product, None]
+        if lost.any():
+            absence = model.terms.absence
+            sizes = np.concatenate(
+                [model.mean[:, absence, None], model.draws[:, absence]], 2, dtype=np.float32
+            )
+            gain = design[absence].transpose(1, 2, 0) @ sizes[self._product]
+            gained = np.einsum("pc,pcm->cm", revenue * np.exp(-gain[..., 0]), np.expm1(gain))
+            factors -= gain * ratio(np.maximum(gained - lost[:, None], 0), gained)
         return np.exp(factors, out=factors)
 
     def _measures(self, units: Singles, price: Singles, cost: Singles) -> Columns:

@@ -1,6 +1,5 @@
 """What a worker does to draw a category's tables from the error in its elasticities, and cut their lists."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,6 +11,8 @@ from ewdp_ray.demand.model import LEAST_LISTED
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.carried_error import DrawnTotals
 from ewdp_ray.posterior.drawn_tables import FITTED_TABLES, DrawnTable
+from ewdp_ray.posterior.representatives import items_of
+from ewdp_ray.sampler.chain import generator_for
 from ewdp_ray.store.archive import Archive
 from ewdp_ray.store.market_tables import read_market
 from ewdp_ray.tables.elasticities.catalogue import Category
@@ -35,16 +36,13 @@ def draw_tables(
     source: ErrorSource, category: Category, seed: int
 ) -> tuple[list[DrawnTable], DrawnTotals] | None:
     """None if, in most draws, hardly any product has a competitor."""
-    rng, competitors = (
-        np.random.default_rng([seed, zlib.crc32(category.name.encode(errors="replace"))]),
-        category.vectors.competitors,
-    )
+    rng, competitors = generator_for(seed, f"{category.name}\0tables"), category.vectors.competitors
     most, places = (
         min(source.top or competitors, competitors),
         {name: at for at, name in enumerate(category.products)},
     )
     ids, tables = _strengths(source, most, rng)
-    place = np.array([places.get(name, -1) for name in ids])
+    place, items = np.array([places.get(name, -1) for name in ids]), items_of(ids)
     least = (
         LEAST_LISTED if source.errors is None else min(LEAST_LISTED, float(category.vectors.smallest.min()))
     )
@@ -72,7 +70,8 @@ def draw_tables(
             vectors = Vectors(
                 ordered[:, :most][listed].astype(float), np.r_[0, np.cumsum(lengths[some])], competitors
             )
-            fitted.append(DrawnTable(vectors, place[some], following if source.errors is None else None))
+            known = following if source.errors is None else None
+            fitted.append(DrawnTable(vectors, place[some], known, None if items is None else items[some]))
     if source.errors is not None:
         figures[:, 2] = np.nan
     return (fitted, DrawnTotals(sums, figures)) if len(fitted) >= 3 else None

@@ -197,6 +197,8 @@ async def _mapped(
     pool: Pool, call: Callable[[], Result], priority: int, backlog: int, threads: int
 ) -> Result:
     pool.expect(backlog)
+    if threads > 1 and priority + backlog < pool.size:
+        await pool.muster(min(threads, pool.size))
     try:
         return (await pool.run(call, kind="map", priority=priority, threads=threads))[0]
     except WorkerLostError as error:

@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
 from ewdp_ray.engine.fit_settings import FitSettings
+from ewdp_ray.model.arrays import Ints
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.carried_error import CarriedError
 from ewdp_ray.posterior.checks import backtest
 from ewdp_ray.posterior.diagnostics import Diagnostics, diagnose
 from ewdp_ray.posterior.differences import Numbering
 from ewdp_ray.posterior.draws import Posterior
+from ewdp_ray.posterior.representatives import with_the_rest
 from ewdp_ray.posterior.result_columns import Columns, stack_tables
 from ewdp_ray.posterior.summary import summarise
-from ewdp_ray.sampler.chain import Chain, advance, start_chain
+from ewdp_ray.sampler.chain import Chain, advance, generator_for, start_chain
 from ewdp_ray.sampler.kept_draws import Draws
 from ewdp_ray.sampler.length import Length
 from ewdp_ray.store.checkpoint import ConvergenceCheck
@@ -61,6 +63,7 @@ def summarise_category(
     key: str,
     settings: FitSettings,
     draws: Sequence[Draws],
+    fitted: Ints,
     checks: Sequence[ConvergenceCheck],
     numbering: Numbering,
     more: Mapping[str, Columns],
@@ -68,9 +71,14 @@ def summarise_category(
 ) -> CategoryResult:
     """A category's summaries, packed with its draws as the file that the driver will store.
 
-    The rows in `more` are added to the tables of the same names.
+    The draws are of the `fitted` products. The rows in `more` are added to the tables of the same names.
     """
-    posterior = Posterior.from_chains(_writable(category.vectors), settings.prior, draws)
+    vectors, rng = (
+        _writable(category.vectors),
+        generator_for(settings.sampling.seed, f"{category.name}\0rest"),
+    )
+    whole = [with_the_rest(each, vectors, fitted, rng) for each in draws]
+    posterior = Posterior.from_chains(vectors, settings.prior, whole)
     return _result(category, key, settings, posterior, checks, numbering, more, error)
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.common.wording import counted
 from ewdp_ray.engine.fit_settings import OF_SUMMARIES
 from ewdp_ray.engine.job import Failure, Job
@@ -14,6 +15,7 @@ from ewdp_ray.pipeline.competitors import Competitors
 from ewdp_ray.pipeline.mixture_input import MixtureInput
 from ewdp_ray.pipeline.previous import highest_numbers
 from ewdp_ray.posterior.differences import Numbering
+from ewdp_ray.posterior.representatives import items_of
 from ewdp_ray.store.background import map_ahead
 from ewdp_ray.store.frames import schema_of
 from ewdp_ray.store.manifest import RunInfo
@@ -103,12 +105,12 @@ class Analysis:
         """Why the category needs no job, if that is so."""
         if name in self._unfitted:
             return "skipped"
-        key = self._keys[name] = self._settings.category_key(
-            name,
-            self._catalogue.vectors_digest_of(name),
-            self._catalogue.category(name).attributes,
-            self._inputs.errors_digest(name),
-        )
+        category, errors = self._catalogue.category(name), self._inputs.errors_digest(name)
+        vectors = self._catalogue.vectors_digest_of(name)
+        if errors and (items := items_of(category.products)) is not None:
+            # Only some stores of each product are then fitted, so the draws are others.
+            vectors = digest_of_parts(vectors, items.tolist())
+        key = self._keys[name] = self._settings.category_key(name, vectors, category.attributes, errors)
         # Also for a category that is restored, so that `carried_over` is that of an undisturbed run.
         earlier = self._earlier_draws(name)
         if self._writer.holds(name, key):

@@ -39,14 +39,16 @@ def stored_or_worked_out(
 
 
 def joined(names: Iterable[str], parts: list[Tables]) -> Tables:
-    """The run's tables of these names, sorted by category."""
-    return {
-        name: pl.concat(
-            [pl.DataFrame(schema=schema_of(name)), *(part[name] for part in parts if name in part)],
-            how="diagonal",
-        ).sort("category", maintain_order=True)
-        for name in names
-    }
+    """The run's tables of these names, sorted by category. Each part's rows are in order already."""
+    tables = {}
+    for name in names:
+        # Ordering the parts spares a copy of all their rows.
+        given = sorted(
+            (part[name] for part in parts if name in part and part[name].height),
+            key=lambda rows: rows["category"][0],
+        )
+        tables[name] = pl.concat([pl.DataFrame(schema=schema_of(name)), *given], how="diagonal")
+    return tables
 
 
 class _Tasks(Generic[Task]):

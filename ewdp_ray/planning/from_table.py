@@ -11,7 +11,7 @@ from ewdp_ray.settings.declaration import own
 from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.store.manifest import FORMAT_VERSION
 from ewdp_ray.store.run import Run
-from ewdp_ray.tables.plans.plan_reader import Plan
+from ewdp_ray.tables.plans.plan_reader import PlanRows
 
 _KEYS = ["category", "product"]
 _GET_THE_REST = "For units, money, promotions and ranges, make a new run with --sales."
@@ -60,7 +60,7 @@ def table_of(run: Run, notes: list[str]) -> StoredTable:
     return table
 
 
-def percentages(table: StoredTable, plan: Plan, skipped: list[str] | None) -> pl.DataFrame:
+def percentages(table: StoredTable, plan: PlanRows, skipped: list[str] | None) -> pl.DataFrame:
     """Units and revenue are percentages of the base."""
     for column in ("price", "delist", "cost", "store"):
         fix = "Write a price as a change, such as -25%." if column == "price" else "Remove it."
@@ -76,7 +76,7 @@ def percentages(table: StoredTable, plan: Plan, skipped: list[str] | None) -> pl
     )
     plan, keys = with_products(plan, known, skipped), [*plan.keys, *_KEYS]
     rows = plan.rows.with_columns(product="item").unique([*keys, "change"], keep="first", maintain_order=True)
-    Plan(rows, plan.place).refuse(
+    PlanRows(rows, plan.place).refuse(
         ~pl.struct(keys).is_first_distinct(),
         lambda row: f"it disagrees with an earlier row on {quote(row['product'])}. Keep one.",
     )

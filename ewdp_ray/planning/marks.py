@@ -12,6 +12,7 @@ MARKS = {
     "new_price": "the price is outside any that the product has had",
     "borrowed": "the response is mostly borrowed from the category, not measured",
     "lasting": "if the change lasts, expect less: the elasticity was learnt from promotions",
+    "delisted": "where its sales go is judged from the few weeks in which products were off the shelf",
 }
 # A price this near to one that was seen is not new.
 NEAR = 0.01
@@ -59,6 +60,7 @@ def marks_of(
                 | (changes.price > (1 + NEAR) * facts["highest"][product]),
                 "borrowed": (np.c_[moved, switched] & (basis < MEASURED)).any(1),
                 "lasting": moved & ~switched.any(1) & facts["from_promotions"][product],
+                "delisted": changes.delisted,
                 "rises": change > NEAR,
             }
         )

@@ -9,14 +9,14 @@ from ewdp_ray.common.wording import counted, listing, quote, suggestion
 from ewdp_ray.demand.scenarios import SeriesChanges
 from ewdp_ray.demand.shelf import Market
 from ewdp_ray.errors import InputError
-from ewdp_ray.tables.plans.plan_reader import Plan
+from ewdp_ray.tables.plans.plan_reader import PlanRows
 from ewdp_ray.tables.products.side_table import spelt_as
 
 _SEARCHED_FOR_A_LIKENESS = 20_000
 _SKIP = "Correct it, or pass --skip-unknown."
 
 
-def with_products(plan: Plan, known: pl.DataFrame, skipped: list[str] | None) -> Plan:
+def with_products(plan: PlanRows, known: pl.DataFrame, skipped: list[str] | None) -> PlanRows:
     """The plan with `category`, `item` and `group`. `known` has those for each `label` that a plan may use.
 
     If there is a list of notes for what is `skipped`, unknown products are left out and counted there.
@@ -24,7 +24,7 @@ def with_products(plan: Plan, known: pl.DataFrame, skipped: list[str] | None) ->
     # The report guards an id that a spreadsheet would run, as our CSV files do.
     guarded = pl.col("product", "category").str.replace(r"^'('*[=+\-@\t\r])", "${1}")
     plan = (
-        Plan(plan.rows.with_columns(guarded), plan.place)
+        PlanRows(plan.rows.with_columns(guarded), plan.place)
         if not known["label"].str.starts_with("'").any()
         else plan
     )
@@ -44,7 +44,7 @@ def with_products(plan: Plan, known: pl.DataFrame, skipped: list[str] | None) ->
     rows = plan.rows.rename({"category": "asked"}).join(
         found, keys, "left", nulls_equal=True, maintain_order="left"
     )
-    plan = Plan(rows, plan.place)
+    plan = PlanRows(rows, plan.place)
 
     def ambiguous(row: dict[str, Any]) -> str:
         homes = found.filter(product=row["product"]).sort("category", "item")
@@ -71,11 +71,11 @@ def with_products(plan: Plan, known: pl.DataFrame, skipped: list[str] | None) ->
             f"Skipped {counted(len(unknown), 'row')} with an unknown product: "
             f"{listing(unknown['product'].unique().sort().to_list())}."
         )
-    return Plan(rows.drop_nulls("item"), plan.place)
+    return PlanRows(rows.drop_nulls("item"), plan.place)
 
 
 def series_changes(
-    plan: Plan, market: Market, controls: list[str], skipped: list[str] | None
+    plan: PlanRows, market: Market, controls: list[str], skipped: list[str] | None
 ) -> SeriesChanges:
     """For rows of one category, which have their `case`. `controls` are the plan's columns for the
     market's."""
@@ -98,7 +98,7 @@ def series_changes(
         _check_agreement(rows, fields, dict(zip(controls, market.controls, strict=True)), plan)
         rows = rows.group_by("key", maintain_order=True).agg(pl.all().drop_nulls().first())
     on_sale = pl.any_horizontal(pl.col("price").is_not_null(), *(pl.col(each) != 0 for each in controls))
-    Plan(rows, plan.place).refuse(
+    PlanRows(rows, plan.place).refuse(
         (pl.col("delist") == 1) & on_sale,
         lambda row: f"{quote(row['product'])} is delisted, and has a price or a promotion too. Keep one.",
     )
@@ -112,7 +112,7 @@ def series_changes(
     )
 
 
-def _with_series(plan: Plan, market: Market, skipped: list[str] | None) -> pl.DataFrame:
+def _with_series(plan: PlanRows, market: Market, skipped: list[str] | None) -> pl.DataFrame:
     """With no store, a row is for all that stock the product now or, if none does, for all that did."""
     shelf = market.shelf
     places = pl.DataFrame(
@@ -144,7 +144,7 @@ def _with_series(plan: Plan, market: Market, skipped: list[str] | None) -> pl.Da
             hint = suggestion(row["store"], names)
             return f"the category's sales have no store {quote(row['store'])}.{hint} {_SKIP}"
 
-        Plan(local, plan.place).refuse(pl.col("series").is_null(), unknown)
+        PlanRows(local, plan.place).refuse(pl.col("series").is_null(), unknown)
     elif len(lost := local.filter(pl.col("series").is_null())):
         skipped.append(
             f"Skipped {counted(len(lost), 'row')} for a store that never sold the product: "
@@ -158,7 +158,7 @@ def _with_series(plan: Plan, market: Market, skipped: list[str] | None) -> pl.Da
     )
 
 
-def _check_controls(plan: Plan, market: Market, controls: list[str]) -> None:
+def _check_controls(plan: PlanRows, market: Market, controls: list[str]) -> None:
     """A switch may be turned fully on. Any other value should be near those that were seen."""
     for column, name, (_, least, most) in zip(controls, market.controls, market.ranges.tolist(), strict=True):
         low, high = (0, 1) if least >= 0 and most <= 1 else (least - (most - least), most + (most - least))
@@ -172,7 +172,7 @@ def _check_controls(plan: Plan, market: Market, controls: list[str]) -> None:
         )
 
 
-def _check_agreement(rows: pl.DataFrame, fields: list[str], headings: dict[str, str], plan: Plan) -> None:
+def _check_agreement(rows: pl.DataFrame, fields: list[str], headings: dict[str, str], plan: PlanRows) -> None:
     for field in fields:
         given = rows.drop_nulls(field).with_columns(earlier=pl.col("row").shift())
         differs = (pl.col(field) - pl.col(field).shift()).abs() > 1e-9

@@ -16,7 +16,7 @@ from ewdp_ray.planning.plan_ids import series_changes, with_products
 from ewdp_ray.store.frames import with_names
 from ewdp_ray.store.market_tables import read_market
 from ewdp_ray.store.run import Run, demand_of, names_of
-from ewdp_ray.tables.plans.plan_reader import Plan
+from ewdp_ray.tables.plans.plan_reader import PlanRows
 
 _FIGURES = [
     "price_base",
@@ -48,7 +48,7 @@ class Answer:
 
 
 def what_if(
-    run: Run, plan_for: Callable[[Sequence[str]], Plan], *, by: str | None, skip_unknown: bool
+    run: Run, plan_for: Callable[[Sequence[str]], PlanRows], *, by: str | None, skip_unknown: bool
 ) -> Answer:
     """`plan_for` reads the plan, given the names of the run's controls."""
     if by is not None and fold(by) not in (
@@ -87,7 +87,7 @@ def what_if(
     ):
         market = read_market(demand_of(run, str(category)))
         changes = series_changes(
-            Plan(part, plan.place), market, [f"c{at}" for at in range(len(controls))], skipped
+            PlanRows(part, plan.place), market, [f"c{at}" for at in range(len(controls))], skipped
         )
         marks, home = (
             marks_of(market, changes, scenario_of, by_store=by is not None),
@@ -107,7 +107,7 @@ def what_if(
     return Answer(with_names(keyed[0], names_of(run)), keyed[1], plan.keys, notes)
 
 
-def _refuse_stores(run: Run) -> Plan:
+def _refuse_stores(run: Run) -> PlanRows:
     raise InputError(f"{run.path} knows no stores. Leave out --by, or make a run with --sales.")
 
 

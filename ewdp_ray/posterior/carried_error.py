@@ -87,6 +87,11 @@ class CarriedError:
         variances = sums.var(1, ddof=1) / len(members) if len(members) > 1 else np.zeros(len(sums))
         return (self._oc(draws, epsilon)[0] if len(draws) > 1 else {}) | _ac(sums.mean(1), variances)[0]
 
+    def typical_atom(self, members: Ints) -> Floats:
+        """The median over tables and members, or NaN if none of them ever has a list."""
+        atoms = np.concatenate([fit.atoms[np.isin(fit.products, members)] for fit in self.fits])
+        return np.median(atoms, axis=0) if len(atoms) else np.full(atoms.shape[1], np.nan)
+
     def _oc(self, draws: list[Floats], epsilon: float) -> tuple[dict[str, float], float]:
         """Rubin's rules on the log of OC, as the tables are too few for quantiles; and the share of error."""
         logs = [np.log(np.maximum(each, _TINY), dtype=float) for each in draws]

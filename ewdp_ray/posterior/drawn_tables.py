@@ -16,8 +16,9 @@ from ewdp_ray.posterior.competition.product_oc import next_entry
 from ewdp_ray.posterior.components import Subsample
 from ewdp_ray.posterior.diagnostics import rhat_and_ess
 from ewdp_ray.posterior.pooled import PooledDraws
-from ewdp_ray.sampler.chain import advance, start_chain
-from ewdp_ray.sampler.kept_draws import no_draws
+from ewdp_ray.posterior.representatives import representatives, with_the_rest
+from ewdp_ray.sampler.chain import advance, generator_for, start_chain
+from ewdp_ray.sampler.kept_draws import Draws, no_draws, thinned
 from ewdp_ray.sampler.length import Length, Sampling
 
 FITTED_TABLES = 12
@@ -31,18 +32,21 @@ _CLOSE = 0.03
 class DrawnTable(NamedTuple):
     """`products` has, for each of `vectors`, its position in the run's category, or -1 if it has none there.
 
-    `following` is each one's real next entry, where the draw is dense enough to know it.
+    `following` is each one's real next entry, where the draw is dense enough to know it. `items` are as
+    for `representatives`.
     """
 
     vectors: Vectors
     products: Ints
     following: Floats | None
+    items: Ints | None
 
 
 class DrawnFit(NamedTuple):
     """For the run's `products` that have a list in this table. `labels` and `oc` are (draw, product).
 
-    `next_entry` has the fields of `NextEntry` as rows. `category_oc` is by draw.
+    `next_entry` has the fields of `NextEntry` as rows. `category_oc` is by draw, and `atoms` has each
+    product's median one.
     """
 
     products: Ints
@@ -50,28 +54,21 @@ class DrawnFit(NamedTuple):
     oc: np.ndarray
     next_entry: Floats
     category_oc: Floats
+    atoms: Floats
     converged: bool
 
 
 def fit_drawn_table(
     table: DrawnTable, prior: Prior, sampling: Sampling, stream: str, epsilon: float
 ) -> DrawnFit:
-    """`stream` seeds the chains. They double in length until they agree, unless `thin` is fixed."""
+    """`stream` seeds the chains, and the choice of stores."""
     vectors = Vectors(table.vectors.values.copy(), table.vectors.offsets.copy(), table.vectors.competitors)
-    chains = [
-        start_chain(vectors, prior, seed=sampling.seed, category=stream, number=at) for at in range(_CHAINS)
-    ]
-    length = Length(min(sampling.warmup, _WARMUP), min(sampling.draws, _DRAWS), 1)
-    for _ in range(1 + _MOST_DOUBLINGS):
-        chains = [advance(chain, vectors, prior, length) for chain in chains]
-        posterior = PooledDraws.from_chains(vectors, prior, [chain.draws for chain in chains])
-        converged = _agree(posterior)
-        if converged or sampling.thin != "auto" or 2 * length.sweeps > sampling.max_sweeps:
-            break
-        # All that went before becomes warm-up, as the disagreement may be a slow start.
-        chains = [replace(chain, draws=no_draws(len(vectors))) for chain in chains]
-        length = Length(length.sweeps, length.draws, 2 * length.thin)
-    sample, known = Subsample.of(posterior, _KEPT), table.products >= 0
+    rng = generator_for(sampling.seed, f"{stream}\0stores")
+    fitted = representatives(vectors, table.items, rng)
+    chains, converged = _sample(vectors.take(fitted), prior, sampling, stream)
+    kept = [thinned(each, _KEPT // _CHAINS, max(len(each.nu), _KEPT // _CHAINS)) for each in chains]
+    whole = [with_the_rest(each, vectors, fitted, rng) for each in kept]
+    sample, known = Subsample.of(PooledDraws.from_chains(vectors, prior, whole)), table.products >= 0
     components = sample.partitions.components
     oc = expected_entries(sample.atoms, vectors.competitors, 1)[0].astype(np.float32)[components]
     if table.following is None:
@@ -86,8 +83,27 @@ def fit_drawn_table(
         oc[known].T,
         upcoming[:, known],
         oc.mean(0, dtype=float),
+        np.median(sample.atoms[components[known]], axis=1),
         converged,
     )
+
+
+def _sample(vectors: Vectors, prior: Prior, sampling: Sampling, stream: str) -> tuple[list[Draws], bool]:
+    """The chains double in length until they agree, unless `thin` is fixed."""
+    chains = [
+        start_chain(vectors, prior, seed=sampling.seed, category=stream, number=at) for at in range(_CHAINS)
+    ]
+    length = Length(min(sampling.warmup, _WARMUP), min(sampling.draws, _DRAWS), 1)
+    for _ in range(1 + _MOST_DOUBLINGS):
+        chains = [advance(chain, vectors, prior, length) for chain in chains]
+        draws = [chain.draws for chain in chains]
+        converged = _agree(PooledDraws.from_chains(vectors, prior, draws))
+        if converged or sampling.thin != "auto" or 2 * length.sweeps > sampling.max_sweeps:
+            break
+        # All that went before becomes warm-up, as the disagreement may be a slow start.
+        chains = [replace(chain, draws=no_draws(len(vectors))) for chain in chains]
+        length = Length(length.sweeps, length.draws, 2 * length.thin)
+    return draws, converged
 
 
 def _agree(posterior: PooledDraws) -> bool:

@@ -98,7 +98,10 @@ def _with_error(profiles: Profiles, overlap: Overlap, error: CarriedError, epsil
     for row, cluster in enumerate(overlap.clusters):
         for name, value in error.of_cluster(cluster.members, epsilon).items():
             clusters[name][row] = value
-    return profiles._replace(clusters=clusters, category={**profiles.category, **error.of_category(epsilon)})
+    medians = np.array([error.typical_atom(cluster.members) for cluster in overlap.clusters])
+    return profiles._replace(
+        clusters=clusters, medians=medians, category={**profiles.category, **error.of_category(epsilon)}
+    )
 
 
 def _by_number(name: str, table: Columns) -> Columns:

@@ -94,10 +94,14 @@ def prepare_problem(vectors: Vectors, prior: Prior, threaded: bool = False) -> P
     return Problem(prepare(vectors.take(order), threaded), hyper, order, float(constants(vectors).sum()))
 
 
+def generator_for(seed: int, stream: str, number: int = 0) -> Generator:
+    name = hashlib.sha256(stream.encode(errors="surrogatepass")).digest()
+    return Generator(PCG64(SeedSequence(seed, spawn_key=(*name[:16], number))))
+
+
 def start_chain(vectors: Vectors, prior: Prior, *, seed: int, category: str, number: int) -> Chain:
     """Chain `number` of a category, with a generator that depends on nothing else but the seed."""
-    name = hashlib.sha256(category.encode(errors="surrogatepass")).digest()
-    rng = Generator(PCG64(SeedSequence(seed, spawn_key=(*name[:16], number))))
+    rng = generator_for(seed, category, number)
     labels, atoms = dispersed_start(rng, vectors, number)
     shape, rate = for_products(prior, len(vectors)).nu
     log_nu = float(np.log(rng.standard_gamma(shape + 1.0) / rate))

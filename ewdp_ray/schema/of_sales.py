@@ -59,6 +59,8 @@ SALES_TABLES = {
         ),
         ("taken dip", SHARE, "Those two losses as shares of the extra units"),
         *_NETS,
+        ("given_away", REAL, "The discount on all that it sold"),
+        ("break_even", SHARE, "The category's margin above which it paid. Blank if it paid at none"),
         sheet=True,
     ),
     "discounts": Table(

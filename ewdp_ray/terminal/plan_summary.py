@@ -42,9 +42,8 @@ def show_answer(answer: Answer, period: str) -> None:
 def _ranged(row: dict[str, Any], name: str) -> str | None:
     if row[name] is None:
         return None
-    return (
-        f"{amount(row[name], '+')} ({amount(row[f'{name}_low'], '+')} to {amount(row[f'{name}_high'], '+')})"
-    )
+    value, low, high = (amount(row[f"{name}{end}"], "+") for end in ("", "_low", "_high"))
+    return value if low == high else f"{value} ({low} to {high})"
 
 
 def _show_case(answer: Answer, total: dict[str, Any], measures: list[str], period: str) -> None:

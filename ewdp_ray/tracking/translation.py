@@ -195,7 +195,7 @@ def _model_params(settings: dict[str, Any]) -> dict[str, str]:
     named = {"prior": prior.pop("name")} | {
         f"prior.{key}": _hyperparameters(value) for key, value in prior.items()
     }
-    return as_texts(named | {key: settings[key] for key in _MODEL})
+    return as_texts(named | {key: settings[key] for key in _MODEL if key in settings})
 
 
 def _hyperparameters(value: Any) -> Any:

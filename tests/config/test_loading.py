@@ -141,4 +141,4 @@ def test_the_resolved_settings_repeat_the_analysis_and_hold_no_password(load):
 def test_the_example_configs_are_complete(path):
     config = load_config(path, {})
     assert config.out
-    assert config.input or config.simulate
+    assert config.input or config.sales or config.simulate

@@ -74,7 +74,8 @@ def test_the_head_has_the_file_that_stops_its_metadata_probes():
 
 
 def test_the_image_and_the_runtime_environment_have_every_guard():
-    assert yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())["env_vars"] == RAY_GUARDS | OFFLINE
+    variables = yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())["env_vars"]
+    assert variables == RAY_GUARDS | OFFLINE | {"RAY_JOB_STOP_WAIT_TIME_S": "60"}
     words = shlex.split((ROOT / "jobs/Dockerfile").read_text(), comments=True)
     assert {f"{name}={value}" for name, value in (RAY_GUARDS | OFFLINE).items()} <= set(words)
     assert "$HOME/ray_bootstrap_config.yaml" in words

@@ -1,12 +1,10 @@
 """`ray job submit` against a real cluster of two nodes on loopback, with token authentication."""
 
-import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,7 +12,7 @@ import yaml
 from polars.testing import assert_frame_equal
 
 import ewdp_ray
-from ewdp_ray.engine.runtime.guard import RESOURCES, private_environment
+from ewdp_ray.engine.runtime.guard import private_environment
 from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 from tests.cli.support import free_port, quick_run, table
 from tests.tracking.support import serving
@@ -28,67 +26,19 @@ def cluster():
     """The environment of someone who may submit jobs."""
     # Ray's socket paths must be short, so pytest's folders will not do.
     with tempfile.TemporaryDirectory(prefix="ewdp-job-", dir="/tmp", ignore_cleanup_errors=True) as home:
-        port, gcs = free_port(), free_port()
-        environment = os.environ | private_environment(Path(home))
+        port = free_port()
+        environment = os.environ | private_environment(Path(home)) | {"RAY_TMPDIR": home}
         environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
-        head = [
-            "ray",
-            "start",
-            "--head",
-            "--block",
-            "--num-cpus=1",
-            "--disable-usage-stats",
-            f"--temp-dir={home}",
-        ]
-        head += [
-            "--node-ip-address=127.0.0.1",
-            "--dashboard-host=127.0.0.1",
-            f"--resources={json.dumps(RESOURCES)}",
-        ]
-        head += [
-            f"--port={gcs}",
-            f"--dashboard-port={port}",
-            f"--dashboard-agent-listen-port={free_port()}",
-        ]
-        head += [f"--ray-client-server-port={free_port()}", "--min-worker-port=0", "--max-worker-port=0"]
         # The package's dependencies are installed here, and the tests reach no index.
         runtime = yaml.safe_load((ROOT / "jobs/runtime-env.yaml").read_text())
         del runtime["pip"]
         Path(home, "runtime.yaml").write_text(yaml.safe_dump(runtime))
-        with (
-            serving(head, f"http://127.0.0.1:{port}/api/gcs_healthz", env=environment, cwd=home),
-            second_node(gcs, environment, home),
-        ):
+        command = [sys.executable, Path(__file__).with_name("two_nodes.py"), str(port)]
+        with serving(command, f"http://127.0.0.1:{port}/api/gcs_healthz", env=environment, cwd=home):
             yield environment | {
                 "RAY_API_SERVER_ADDRESS": f"http://127.0.0.1:{port}",
                 "EWDP_RUNTIME_ENV": f"{home}/runtime.yaml",
             }
-
-
-@contextmanager
-def second_node(gcs, environment, home):
-    command = [
-        "ray",
-        "start",
-        f"--address=127.0.0.1:{gcs}",
-        "--block",
-        "--num-cpus=1",
-        "--disable-usage-stats",
-    ]
-    command += [
-        "--node-ip-address=127.0.0.1",
-        f"--resources={json.dumps(RESOURCES)}",
-        "--min-worker-port=0",
-        "--max-worker-port=0",
-    ]
-    port = free_port()
-    with serving(
-        [*command, f"--dashboard-agent-listen-port={port}"],
-        f"http://127.0.0.1:{port}/api/local_raylet_healthz",
-        env=environment,
-        cwd=home,
-    ):
-        yield
 
 
 def submit(environment, *arguments):

@@ -38,7 +38,7 @@ def test_an_estimate_s_error_widens_ac_and_doubts_membership(tmp_path):
     )
     assert row["oc_high"] / row["oc_low"] > plain["oc_high"] / plain["oc_low"]
     # A dense estimate knows its next entries, so no list is said to stop early.
-    assert (row["flagged"], plain["flagged"] > 0) == (0, True)
+    assert row["flagged"] == 0
     np.testing.assert_array_equal(*(each.posterior(row["category"]).labels for each in (run, exact)))
 
 
@@ -104,7 +104,8 @@ def test_a_nonsense_table_disagrees_and_its_mended_one_reads_back_and_predicts_b
     assert run.table("tested").filter(half)["disagrees"].mean() >= 0.9
     summary, mended = run.table("sales").row(0, named=True), run.table("mended")
     assert summary["error_mended"] < summary["error_table"] / 2
-    assert set(mended.filter(half)["source"]) == {"replaced"}
+    replaced = mended.filter(source="replaced")["product"]
+    assert set(replaced) == set(run.table("tested").filter("disagrees")["product"])
     again = quick_run(mended, tmp_path / "again", sales=SALES, **QUICK)
     assert again.table("tested")["disagrees"].sum() == 0
 

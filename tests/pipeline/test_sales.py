@@ -86,9 +86,9 @@ def test_listed_and_clout_keep_the_names(tested):
 def test_sales_alone_are_estimated_and_every_product_is_accounted_for(tmp_path):
     rare = SALES.head(3).with_columns(product=pl.lit("Rare"), brand=pl.lit("Alder"), tier=pl.lit("premium"))
     run = run_on(None, tmp_path, pl.concat([SALES, rare]), attributes="tier", candidates=6)
-    assert run.table("elasticities").group_by("product").len()["len"].to_list() == [6] * 48
+    assert run.table("elasticities").group_by("product").len()["len"].to_list() == [6] * 49
     assert run.categories["competitors"].to_list() == [6, 6]
-    assert run.excluded.filter(product="Rare")["reason"].item() == "few_weeks"
+    assert run.table("demand").filter(product="Rare")["own_basis"].item() < 0.5
     assert run.table("tested").filter(product="Rare")["status", "reason"].row(0) == (
         "not tested",
         "few_weeks",
@@ -196,10 +196,11 @@ def test_mlflow_has_the_figures_and_the_worklist(tested, tmp_path, ready_store):
     assert "missing_competitors.json" in {each.path for each in client.list_artifacts(parent.info.run_id)}
 
 
-def test_the_terminal_leads_with_the_worklist(files, tmp_path):
+def test_the_terminal_has_one_worklist_which_comes_before_the_clusters(files, tmp_path):
     status, out, _ = ewdp("run", files[0], "--sales", files[1], "--out", tmp_path, "--fdr", "0.01", *FLAGS)
     assert status == 0
-    assert out.strip().startswith("The sales show a missing competitor in 2 of 48 models")
+    assert out.index("To mend: 2 of 48 models tested. 2 lack a competitor") < out.index("products clustered")
+    assert "flagged" not in out
     for _, product, competitor in LEFT_OUT[PAIR].rows():
         assert any(line.startswith(product) and competitor in line for line in out.splitlines())
 
@@ -220,10 +221,12 @@ def test_the_estimate_is_the_same_on_ray_and_in_python(files, tmp_path):
 
 
 def test_all_products_adds_those_without_an_estimate():
-    sales = pl.concat([SALES, SALES.head(1).with_columns(product=pl.lit("Rare"))])
+    sales = pl.concat(
+        [SALES, SALES.head(1).with_columns(product=pl.lit("Unsold"), units=0 * pl.col("units"))]
+    )
     table = ewdp_ray.estimate(sales, all_products=True, engine="local", workers=1, quiet=True)
     assert table.drop_nulls("reason")["product", "own_elasticity", "reason"].rows() == [
-        ("Rare", None, "few_weeks")
+        ("Unsold", None, "never_sold")
     ]
 
 

@@ -198,3 +198,21 @@ def test_ranges_hold_the_net_effect_among_logit_shoppers():
         [predicting.net_effect_covered(True, rng)[0] for rng in np.random.default_rng(2).spawn(8)]
     )
     assert found.mean() + 3 * found.std(ddof=1) / np.sqrt(len(found)) > 0.9
+
+
+def test_the_others_never_gain_more_than_a_delisted_product_sold(run):
+    """Nothing was ever off the shelf here, so the draws are the prior's, and some exceed the whole."""
+    plan = {"scenario": list("abcdefgh"), "product": [f"{at:04}" for at in range(8)], "delist": [True] * 8}
+    totals = ask(run, totals=True, **plan)
+    assert (totals["others_revenue_high"] / -totals["own_revenue"]).max() == pytest.approx(0.95, abs=0.0501)
+    assert set(ask(run, **plan).filter("planned")["marks"]) == {"delisted"}
+
+
+def test_a_promotion_breaks_even_at_its_stated_margin(tmp_path):
+    """Regular prices move by up to a tenth, and costs do not."""
+    sales, options = shop().drop("cost"), {"competitors": None, "draws": 20, "thin": 1, "warmup": 10}
+    regular = sales.group_by("product").agg(cost=0.6 * pl.median("price"))
+    past = quick_run(None, tmp_path, sales=sales, product_table=regular, **options).table("promotions")
+    clear = past.filter((pl.col("break_even").fill_null(1) - 0.4).abs() > 0.1)
+    assert 0 < (clear["net_margin"] > 0).sum() < clear.height
+    assert ((clear["break_even"].fill_null(1) < 0.4) == (clear["net_margin"] > 0)).all()

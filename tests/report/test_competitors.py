@@ -10,7 +10,6 @@ import ewdp_ray
 from ewdp_ray.common.wording import plain
 from ewdp_ray.report import write
 from ewdp_ray.report.pages import cards, overview
-from ewdp_ray.report.pages.listing import amount
 from tests.cli.support import quick_run
 from tests.report.support import bars, close_card, look_up, ring, sales_of, table_of
 
@@ -36,15 +35,15 @@ def test_a_card_has_both_sides_of_a_product_s_competition(sold, visit):
     page = visit(sold.path)
     look_up(page, "TEA 4")
     assert page.inner_text("#card h2") == "Tea 4"
-    product = sold.products.filter(product="Tea 4").row(0, named=True)
-    predicted = ("The next, as predicted (OC)", amount(product["oc"]))
-    assert bars(page, "competitors") == [("Tea 5", "0.34"), ("Tea 6", "0.17"), predicted]
+    assert bars(page, "competitors") == [("Tea 5", "0.34"), ("Tea 6", "0.17")]
     assert bars(page, "products that it hurts") == [("Tea 3", "0.33"), ("Tea 2", "0.16")]
-    assert page.locator("#card .tiles b").all_inner_texts()[:2] == ["0.51", "0.49"]
+    own, exposure = map(float, page.locator("#card .tiles li > b:first-child").all_inner_texts()[1:])
+    assert (own, exposure) == pytest.approx((-2, 0.51), abs=0.05)
     widths = [bar.bounding_box()["width"] for bar in page.locator("#card .bar").all()]
     assert widths[0] == pytest.approx(2 * widths[1], abs=1)
-    assert page.locator("#card .curve").count() == 3
-    assert sold.clusters.filter(cluster=product["cluster"])["description"].item() in page.inner_text("#card")
+    assert page.locator("#card .curve").count() == 2
+    cluster = sold.products.filter(product="Tea 4")["cluster"].item()
+    assert sold.clusters.filter(cluster=cluster)["description"].item() in page.inner_text("#card")
 
 
 def test_cards_link_to_each_other_and_have_addresses(sold, visit):
@@ -106,10 +105,11 @@ def test_the_map_works_by_keyboard_and_by_finger(sold, visit):
 
 
 def test_a_row_takes_sales_from_a_column(shop, sold, visit):
-    table = shop[0].filter(pl.col("eta") > 0, category="Tea")
+    """Caddy lists nobody, and counts in its column's average all the same."""
+    table = shop[0].filter(category="Tea")
     labels = dict(table["product", "label"].rows())
     cells = flows(visit(sold.path, file=tea_page(sold)), "By label")
-    assert cells["own", "brand"] != cells["brand", "own"]
+    assert len(set(cells.values())) > 2
     for (taker, loser), cell in cells.items():
         losing = table.filter(label=loser)
         taken = losing.filter(pl.col("competitor").replace_strict(labels, default="") == taker)["eta"].sum()

@@ -36,6 +36,7 @@ def test_focus_follows_a_category_link_and_back_returns_to_the_same_place(sold, 
 def test_a_reload_keeps_the_category_and_the_filters(sold, visit):
     page = visit(sold.path)
     listing(open_tea(page), "every product").locator("input").fill("caddy")
+    page.keyboard.press("Tab")
     look_up(page, "tea 5")
     page.keyboard.press("Escape")
     page.wait_for_function("!location.hash")

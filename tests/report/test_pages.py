@@ -66,7 +66,7 @@ def test_tables_sort_and_filter_all_their_rows(run, visit):
     rows = listing(visit(run.path), "vulnerable products")
     by_ac = run.products.sort("ac", descending=True)
     assert column(rows, "Product") == by_ac["product"].head(5).to_list()
-    rows.locator("th").nth(3).click()
+    rows.get_by_role("button", name="Listed ↕", exact=True).click()
     assert column(rows, "Listed") == [str(length) for length in by_ac["length"].sort(descending=True).head(5)]
     rows.get_by_role("button", name="AC").click()
     rows.get_by_role("button", name="AC").click()
@@ -116,7 +116,8 @@ def test_names_stay_text_and_unconverged_fits_are_marked(awkward, names, visit):
     )
     section = page.locator("details.category").first
     assert sorted(listing(section, "products").locator("td.name").all_text_contents()) == sorted(names)
-    assert {"<b>Nuts</b>", "$5 & $10"} <= set(section.locator("svg text").all_text_contents())
+    drawn = ewdp_ray.picture(awkward, names[0], "attributes")
+    assert all(text in drawn for text in ("&lt;b&gt;Nuts&lt;/b&gt;", "$5 &amp; $10"))
     files = [path.name.casefold() for path in Path(awkward.path, "report").iterdir()]
     assert len(set(files)) == 4 * len(names)
 
@@ -175,7 +176,9 @@ def test_extreme_categories_are_drawn(visit, tmp_path, vectors, options):
     )
     for each in [runs] if isinstance(runs, ewdp_ray.Run) else runs:
         page = visit(each.path)
-        assert page.locator("figure:visible").count() >= 5
+        # A lone cluster gets a line, and none of the pictures that set clusters side by side.
+        assert page.locator("#one-group").count() == (each.clusters.height == 1)
+        assert page.locator("figure:visible").count() >= (3 if each.clusters.height == 1 else 5)
         assert ("Against the other priors" in page.inner_text("body")) == ("prior" in options)
 
 

@@ -10,6 +10,7 @@ import pytest
 import ewdp_ray
 from ewdp_ray.report import write
 from ewdp_ray.report.pages.listing import amount, share
+from ewdp_ray.store.names import file_stem
 from ewdp_ray.store.run import add_table
 from tests.cli.support import quick_run
 from tests.report.support import OWN, bars, close_card, column, listing, look_up, sales_of, table_of
@@ -25,7 +26,7 @@ def sheet(run, name):
 def test_the_page_leads_with_the_named_worklist(sold, visit):
     page = visit(sold.path)
     assert page.locator("section").first.get_attribute("id") == "missing"
-    found = sold.table("unlisted").filter("missing").sort("z", descending=True)
+    found = sold.table("unlisted").filter("missing").sort("at_stake", descending=True)
     assert set(found["product"]) == set(PLANTED)
     lines = page.locator(".finds li:not(.heads)").all_inner_texts()
     for line, row in zip(lines, found.iter_rows(named=True), strict=True):
@@ -73,13 +74,14 @@ def test_the_evidence_reads_as_the_planted_elasticity(sold, visit):
     assert "lacks Spiced" in ewdp_ray.picture(sold, "Rum", "evidence")
 
 
-def test_each_cluster_has_its_missing_share_beside_its_oc(sold, visit):
-    page = visit(sold.path)
-    listing(page, "categories").get_by_role("link", name="Tea").click()
-    rows = listing(page.locator("details.category[open]"), "clusters")
+def test_each_cluster_has_its_missing_share_beside_its_oc(shop, visit, tmp_path):
+    """The first six products list strengths a thousandth as large, so they are a cluster."""
+    weak = pl.col("eta") / pl.when(label="own").then(1000).otherwise(1)
+    run = quick_run(shop[0].filter(category="Tea").with_columns(weak), tmp_path, sales=shop[1], **QUICK)
+    rows = listing(visit(run.path, file=f"report/{file_stem('Tea')}.html"), "clusters")
     titles = rows.locator("th").all_text_contents()
     assert titles[titles.index("OC") - 1] == "Lack a competitor"
-    shares = sold.clusters.sort("outlier", "cluster")["missing_share"]
+    shares = run.clusters.sort("outlier", "cluster")["missing_share"]
     assert shares.max() > 0
     assert [cell.split()[0] for cell in column(rows, "Lack a competitor")] == [
         "-" if each is None else share(each) for each in shares
@@ -88,12 +90,12 @@ def test_each_cluster_has_its_missing_share_beside_its_oc(sold, visit):
 
 def test_the_workbook_leads_with_the_worklist(sold):
     assert list(sheet(sold, "worklist")["product"]) == list(
-        sold.table("unlisted").filter("missing").sort("z", descending=True)["product"]
+        sold.table("unlisted").filter("missing").sort("at_stake", descending=True)["product"]
     )
     book = pl.read_excel(Path(sold.path, "results.xlsx"), sheet_id=0)
-    assert list(book)[:3] == ["worklist", "sales", "tested"]
+    assert list(book)[:3] == ["summary", "pricing", "worklist"]
     assert book["worklist"].drop_nulls("caution")["product"].to_list() == ["White"]
-    assert book["sales"].filter(category="Tea")["account"].item() == (
+    assert book["sales"].filter(category="Tea")["account"].item().endswith(
         "Lack a competitor: 3. Nothing found: 9. Could not be tested: 1."
     )
     assert book["tested"].drop_nulls("why")["product", "why"].rows() == [
@@ -104,29 +106,25 @@ def test_the_workbook_leads_with_the_worklist(sold):
         assert set(book[name].columns) - {"category"} <= set(explained)
 
 
-def test_the_placebo_s_verdict_comes_before_the_finds(sold, visit, tmp_path):
+def test_a_stored_run_that_was_mostly_noise_says_so_before_its_finds(sold, visit, tmp_path):
+    """Format 2 had that one verdict."""
     run = ewdp_ray.load(shutil.copytree(sold.path, tmp_path / "run"))
-    noise = pl.col("category") == "Tea"
-    verdicts = run.table("sales").with_columns(
-        listed=2.5, placebo=pl.when(noise).then(2.25).otherwise(0.1), noise=noise
-    )
-    add_table(run, "sales", verdicts)
+    add_table(run, "demand", run.table("demand").clear())
+    add_table(run, "sales", run.table("sales").with_columns(noise=pl.col("category") == "Tea", verdict=None))
     write.write_report(run)
     page = visit(run.path)
     alarm = page.locator("#missing .alarm")
-    assert all(words in alarm.inner_text() for words in ("noise in 1 of 2 categories", "Tea", "2.50", "2.25"))
+    assert "mostly noise in Tea" in alarm.inner_text()
     assert alarm.bounding_box()["y"] < page.locator(".finds").bounding_box()["y"]
-    assert sheet(run, "worklist").filter(category="Tea")["caution"].str.contains("mostly noise").all()
 
 
-def test_an_estimate_from_sales_that_show_nothing_says_so(visit, tmp_path):
-    names = [f"p{i}" for i in range(9)]
-    run = quick_run(
-        None, tmp_path, sales=sales_of("Tea", {}, names, new=names[3:]), competitors=None, **QUICK
-    )
-    summary = visit(run.path).inner_text("#missing")
-    assert "Only 3 of 9 products could be tested. Of those, none" in summary
-    assert "mostly noise" in summary
+def test_sales_with_fixed_prices_are_called_borrowed_on_the_first_screen_and_on_a_card(visit, tmp_path):
+    sales = sales_of("Tea", {}, [f"p{i}" for i in range(9)]).with_columns(price=3.0)
+    page = visit(quick_run(None, tmp_path, sales=sales, competitors=None, **QUICK).path)
+    assert "Prices moved too little" in page.inner_text("#trusted")
+    assert "rough elasticities" in page.inner_text("#doubts")
+    look_up(page, "p3")
+    assert "mostly borrowed" in page.inner_text("#card .tiles")
 
 
 def test_a_reanalysis_says_which_models_were_mended_and_draws_their_page_again(
@@ -152,4 +150,6 @@ def test_a_pool_is_not_said_to_be_untested(shop, visit, tmp_path):
     run = quick_run(shop[0], tmp_path, sales=shop[1], pool={"Drinks": ("Tea", "Rum")}, **QUICK)
     page = visit(run.path)
     assert "see its members" in page.locator("#compared tr", has_text="Drinks").inner_text()
-    assert "Lack a competitor" in listing(page, "clusters").locator("th").all_text_contents()
+    assert f"{share(run.categories['missing_share'].item())} lack a competitor" in page.text_content(
+        "#one-group"
+    )

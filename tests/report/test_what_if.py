@@ -102,8 +102,8 @@ def test_the_search_forgives(planned, visit, words):
 
 
 def test_the_workbook_opens_on_a_summary_and_a_sheet_to_price_from(planned):
-    book = pl.read_excel(f"{planned.path}/results.xlsx", sheet_id=0)
-    assert list(book)[:2] == ["summary", "pricing"]
+    book = pl.read_excel(f"{planned.path}/results.xlsx", sheet_id=[1, 2])
+    assert list(book) == ["summary", "pricing"]
     assert "Costly promotion" in book["summary"]["topic"]
     assert book["pricing"].height == planned.table("demand").height
     row = book["pricing"].filter(name=NAMES[0]).row(0, named=True)

@@ -14,11 +14,12 @@ UNLISTED = pl.DataFrame(
     ],
     ["category", "product", "competitor", "z", "missing"],
     orient="row",
-)
+).with_columns(at_stake=pl.lit(None, pl.Float64))
 
 
-def test_the_best_evidence_comes_first_and_only_what_is_missing():
+def test_the_most_money_comes_first_or_else_the_best_evidence_and_only_what_is_missing():
     assert missing_competitors(UNLISTED)["z"].to_list() == [6, 5, 4, 3]
+    assert missing_competitors(UNLISTED.with_columns(at_stake=1 / pl.col("z")))["z"].to_list() == [3, 4, 5, 6]
 
 
 def test_a_pair_found_in_several_stores_is_named_once():

@@ -48,8 +48,10 @@ def test_ties_are_broken_by_id_whatever_the_order_of_the_rows(top):
 def test_terms_are_all_that_is_not_zero(file):
     text = RAW + "A,B,-2,1\nA,C,-2,0.5\nA,D,-2,-1\nA,E,-2,0\nA,F,-2,\nA,G,-2,1e-16\nA,A,-2,-2\nB,A,4,1\n"
     catalogue = read_catalogue(file(text), ReadOptions(top=1), keep_terms=True)
-    assert catalogue.terms().rows() == [("all", *pair) for pair in ("AB", "AC", "AD", "BA")]
-    assert catalogue.members().rows() == [("all", "A") * 2, ("all", "B") * 2]
+    assert catalogue.terms().rows() == [
+        ("all", *pair, value) for pair, value in {"AB": 1, "AC": 0.5, "AD": -1, "BA": 1}.items()
+    ]
+    assert catalogue.members().rows() == [(*("all", "A") * 2, -2), (*("all", "B") * 2, 4)]
     with pytest.raises(ValueError, match="keep_terms"):
         read(file(text)).terms()
 
@@ -60,7 +62,10 @@ def test_a_pool_renames_listed_competitors_but_not_terms(file):
     assert catalogue.listed("All").rows() == [(f"Nuts / {p}", f"Nuts / {c}", *rest) for p, c, *rest in LISTED]
     assert catalogue.listed("Jam").rows() == LISTED
     assert catalogue.terms().equals(read_catalogue(path, keep_terms=True).terms())
-    assert catalogue.members().rows()[2:4] == [("Nuts", "C", "All", "Nuts / C"), ("Jam", "A", "Jam", "A")]
+    assert catalogue.members().rows()[2:4] == [
+        ("Nuts", "C", "All", "Nuts / C", -0.5),
+        ("Jam", "A", "Jam", "A", -2),
+    ]
 
 
 def test_a_competitors_id_changes_the_results_but_not_the_draws(file):

@@ -40,7 +40,7 @@ def assert_tidy(source, unknown=0, **options):
     np.testing.assert_allclose(
         found.log_price[known], expected.log_price[known], atol=0.02 if unknown else 2e-3
     )
-    np.testing.assert_array_equal(found.controls[known], expected.controls[known])
+    np.testing.assert_array_equal(found.controls[:, known], expected.controls[:, known])
     return "\n".join(sales.notes)
 
 

@@ -35,7 +35,7 @@ class Coefficients(NamedTuple):
         return Coefficients(self.model[kept], self.rival[kept], self.value[kept])
 
 
-class Comparison(NamedTuple):
+class Disagreement(NamedTuple):
     """`ours`, `differs` and `at_stake` are by term. `compared` and `disagrees` are by model."""
 
     ours: Figures
@@ -53,7 +53,7 @@ def estimates_for(market: Market, models: Ints, rivals: Ints) -> Figures:
     )
 
 
-def compare_coefficients(series: SalesSeries, market: Market, given: Coefficients) -> Comparison:
+def compare_coefficients(series: SalesSeries, market: Market, given: Coefficients) -> Disagreement:
     """A table is itself an estimate, so its error counts beside ours: that of honest least squares.
 
     Each term is tested, and so is the sum of the cross elasticities, which shows many faults of one sign.
@@ -78,7 +78,7 @@ def compare_coefficients(series: SalesSeries, market: Market, given: Coefficient
         _nearer(total, plain) > limit * np.sqrt(spread)
     )
     revenue = np.bincount(market.effects.of_model, market.shelf.revenue, count)
-    return Comparison(ours, differs, PRICE_MOVE * np.abs(gap) * revenue[given.model], tests > 0, disagrees)
+    return Disagreement(ours, differs, PRICE_MOVE * np.abs(gap) * revenue[given.model], tests > 0, disagrees)
 
 
 def _nearer(first: np.ndarray, second: np.ndarray) -> Floats:

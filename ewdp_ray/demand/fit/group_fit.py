@@ -7,11 +7,11 @@ groups drawn at random learn nothing. Each difference is then shrunk as far as a
 import numpy as np
 
 from ewdp_ray.demand.effects import Conditions, Effects, GroupEffects, sums_by
+from ewdp_ray.demand.fit.drawing import falling
 from ewdp_ray.demand.fit.mixtures import mixture_posterior, moments
 from ewdp_ray.demand.fit.own_pass import OwnFit
 from ewdp_ray.demand.fit.priors import OWN
 from ewdp_ray.demand.fit.weekly_split import detrend
-from ewdp_ray.demand.model import FLATTEST
 from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
 from ewdp_ray.model.arrays import Floats
@@ -68,7 +68,7 @@ def fit_groups(
     starts = np.searchsorted(owner, np.arange(len(series.products) + 1))
     for each, rows in enumerate(map(slice, starts[:-1], starts[1:])):
         shift[rows, 2:] /= np.maximum(chance[rows] @ overlap[each], 1)
-    shift[:, 0] = np.minimum(shift[:, 0], FLATTEST - model.mean[owner, 0])
+    shift[:, 0] = falling(model.mean[owner, 0] + shift[:, 0], spread[:, 0] + 1e-6, 0.5) - model.mean[owner, 0]
     seen = (
         precision
         * np.c_[

@@ -78,7 +78,14 @@ class PooledFit:
 
 
 def fit_pooled(
-    series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints, turn: int = 0, threads: int = 1
+    series: SalesSeries,
+    own: OwnFit,
+    rivals: Rivals,
+    products: Ints,
+    turn: int = 0,
+    threads: int = 1,
+    *,
+    roughly: bool = False,
 ) -> PooledFit:
     """With `turn`, every rival's series is turned round in time by that many weeks, as a placebo."""
     watched = watched_rivals(series, own, rivals, products, turn)
@@ -101,5 +108,7 @@ def fit_pooled(
         else map(statistics, range(len(products)))
     )
     stats = Statistics(*map(np.array, zip(*found, strict=True)))
-    posterior = CategoryPosterior(stats, layout, rivals.likeness, products, watched, own.spans).settle()
+    posterior = CategoryPosterior(stats, layout, rivals.likeness, products, watched, own.spans).settle(
+        roughly=roughly
+    )
     return PooledFit(series, own, rivals, products, watched, posterior)

@@ -74,16 +74,20 @@ class CategoryPosterior:
         self.noise = np.ones(count)
         self.excess, self.settled = _EXCESS[0], False
 
-    def settle(self) -> "CategoryPosterior":
-        for turn in range(_MOST_TURNS):
+    def settle(self, *, roughly: bool) -> "CategoryPosterior":
+        """A fit that is only to be scored stops soon after it has learnt its priors."""
+        for turn in range(_LEARNING + 2 if roughly else _MOST_TURNS):
             before = self.totals
             learning = turn < _LEARNING
             if learning:
                 self._linearise()
             self._solve()
             self._refine(learning)
-            moved = np.abs(self.totals - before) / np.sqrt(self.variances)
-            if not learning and np.quantile(moved, _NEARLY_ALL) < _SETTLED:
+            if (
+                not learning
+                and np.quantile(np.abs(self.totals - before) / np.sqrt(self.variances), _NEARLY_ALL)
+                < _SETTLED
+            ):
                 self.settled = True
                 break
         self._solve()

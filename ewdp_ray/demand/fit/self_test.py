@@ -36,17 +36,21 @@ class HeldOut:
     sold: np.ndarray
 
 
-def fit_series(series: SalesSeries, attributes: Attributes, threads: int = 1) -> PooledFit:
+def fit_series(
+    series: SalesSeries, attributes: Attributes, threads: int = 1, *, roughly: bool = False
+) -> PooledFit:
     own = fit_own(series)
     rivals = rivals_of(series, own, likeness_of(series, attributes, own.pull))
-    return fit_pooled(series, own, rivals, np.arange(len(series.products)), threads=threads)
+    return fit_pooled(series, own, rivals, np.arange(len(series.products)), threads=threads, roughly=roughly)
 
 
 def both_tests(
     series: SalesSeries, attributes: Attributes, candidates: int, threads: int
 ) -> tuple[HeldOut | None, tuple[float, float]]:
     weeks = held_out_weeks(series)
-    early = fit_series(sampled_stores(series).during(slice(len(series.weeks) - weeks)), attributes, threads)
+    early = fit_series(
+        sampled_stores(series).during(slice(len(series.weeks) - weeks)), attributes, threads, roughly=True
+    )
     return on_last_weeks(series, early) if weeks else None, placebo(early, candidates)
 
 
@@ -96,7 +100,7 @@ def placebo(fit: PooledFit, candidates: int) -> tuple[float, float]:
     """A product's mean length of list, and its summed strength, when its rivals are turned round in time."""
     products = fit.products[:: -(-len(fit.products) // _PLACEBO_PRODUCTS)]
     turned = fit_pooled(
-        fit.series, fit.own, fit.rivals, products, round(_PLACEBO_TURN * len(fit.series.weeks))
+        fit.series, fit.own, fit.rivals, products, round(_PLACEBO_TURN * len(fit.series.weeks)), roughly=True
     )
     return listed_sizes(turned, candidates)
 

@@ -12,7 +12,9 @@ from ewdp_ray.engine.scheduling.pool import Pool
 from ewdp_ray.posterior.carried_error import CarriedError
 from ewdp_ray.posterior.checks import backtest
 from ewdp_ray.posterior.drawn_tables import fit_drawn_table
+from ewdp_ray.posterior.representatives import items_of, representatives
 from ewdp_ray.posterior.result_columns import Columns
+from ewdp_ray.sampler.chain import generator_for
 from ewdp_ray.store.background import off_loop
 from ewdp_ray.store.result import CategoryResult
 
@@ -27,6 +29,11 @@ class CategoryFits:
         self._stored = stored
         self._error: CarriedError | None = None
         vectors, settings = self.category.vectors, job.settings
+        items = items_of(self.category.products) if job.errors else None
+        self._fitted = representatives(
+            vectors, items, generator_for(settings.sampling.seed, f"{job.name}\0stores")
+        )
+        vectors = vectors.take(self._fitted) if len(self._fitted) < len(vectors) else vectors
         to_test = settings.backtest and not (stored and stored.has_frame("backtest"))
         self._masked = backtest.mask(vectors, settings.sampling.seed) if to_test else None
         self.fittings = [] if stored else [Fitting(job, "fit", vectors, progress)]
@@ -62,7 +69,14 @@ class CategoryFits:
         else:
             own = self.fittings[0]
             summarise = partial(
-                tasks.summarise_category, *subject, own.draws, own.fit.checks, job.numbering(), scores, error
+                tasks.summarise_category,
+                *subject,
+                own.draws,
+                self._fitted,
+                own.fit.checks,
+                job.numbering(),
+                scores,
+                error,
             )
         return (await pool.run(summarise, kind="summaries", priority=priority))[0]
 

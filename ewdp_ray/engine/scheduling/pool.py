@@ -5,6 +5,7 @@ import heapq
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
@@ -17,7 +18,7 @@ from ewdp_ray.engine.worker_errors import WorkerLostError
 Result = TypeVar("Result")
 
 # A call that has lost this many workers is taken to be what kills them.
-_ATTEMPTS = 4
+_ATTEMPTS, _MUSTER_SECONDS = 4, 10
 # Three tenths of a sweep cannot be shared, so more threads than this are not worth a new node.
 _MOST_THREADS_ASKED_OF_A_CLUSTER = 8
 
@@ -53,6 +54,18 @@ class Pool:
         """Say how many more calls could be made at once, so that workers are requested for those too."""
         self._backlog = backlog
         asyncio.get_running_loop().call_soon(self._dispatch)
+
+    async def muster(self, workers: int) -> None:
+        """Wait a little for so many to have started. A long call cannot be lent CPUs that come after it."""
+        self._demand += workers
+        try:
+            self._dispatch()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_MUSTER_SECONDS):
+                    while len(self.supply.workers) < min(workers, self.size) and self.supply.failure is None:
+                        await asyncio.sleep(0.05)
+        finally:
+            self._demand -= workers
 
     async def run(
         self, call: Callable[..., Result], *, kind: str, priority: int, threads: int = 1

@@ -17,7 +17,7 @@ function decoded(text) {
 }
 
 // Show what an address names, and give it in full. `from` is the element in whose category "#/product" lies.
-// Going back does not `move`, as the browser knows where the reader was.
+// Going back does not `move`, as the history has the reader's place.
 function visit(address, from, move = true) {
   const [, stem, id] = address.match(/^#?([^/]*)(?:\/(.*))?$/s);
   const section = id !== undefined && sectionOf(stem, from);
@@ -36,19 +36,14 @@ function visit(address, from, move = true) {
 }
 
 // What a reload must not lose.
-const pageState = () => ({ open: categories.map((each) => each.open), filters: filters.map((each) => each.value) });
+const pageState = () => ({ open: categories.map((each) => each.open), filters: filters.map((each) => each.value), top: scrollY });
 const remember = () => framed || history.replaceState(pageState(), "");
 
 function follow(address, from) {
   remember();
-  const scrolled = scrollY;
   const full = visit(address, from);
   // In the frame, even such an address would replace the page.
-  if (framed || full === location.hash) return;
-  const reached = scrollY;
-  scrollTo(scrollX, scrolled);
-  history.pushState(pageState(), "", full);
-  scrollTo(scrollX, reached);
+  if (!framed && full !== location.hash) history.pushState(pageState(), "", full);
 }
 
 if (framed) document.querySelectorAll('a:not([href^="#"])').forEach((link) => link.replaceWith(link.textContent));
@@ -63,7 +58,18 @@ document.addEventListener("click", (event) => {
 card.addEventListener("close", () => {
   if (!framed && !card.open && location.hash.includes("/")) history.replaceState(pageState(), "", location.href.split("#")[0]);
 });
-window.addEventListener("popstate", (event) => visit(location.hash, null, !event.state));
+// The browser would go to the top of the section that the address names.
+if (!framed) history.scrollRestoration = "manual";
+window.addEventListener("popstate", ({ state }) => {
+  visit(location.hash, null, !state);
+  if (state) scrollTo(0, state.top);
+});
+// No event before a reload can still change the history.
+let resting;
+window.addEventListener("scroll", () => {
+  clearTimeout(resting);
+  resting = setTimeout(remember, 150);
+});
 
 const remembered = !framed && history.state;
 if (remembered) {
@@ -73,3 +79,4 @@ if (remembered) {
 categories.forEach((each) => each.addEventListener("toggle", remember));
 filters.forEach((each) => each.addEventListener("input", remember));
 visit(location.hash, null, !remembered);
+if (remembered) scrollTo(0, remembered.top);

@@ -118,6 +118,7 @@ def _fit(view: CategoryView, rows: CategoryRows, product: PageColumn) -> dict[st
     return {
         "figures": view.figures,
         "description": clusters["description"][0],
+        "missing_share": None if rows["elasticities"].height else clusters["missing_share"][0],
         "backtest": tables["backtest"].row(0, named=True) if "backtest" in tables else None,
         "convergence": tables["convergence"].row(-1, named=True),
         "clusters": listing("clusters", clusters, (*columns, typical), MOST_ROWS),

@@ -43,6 +43,7 @@ def decisions(tables: CategoryRows, link: Link, *more: PageColumn) -> dict[str, 
         PageColumn(
             "95% range", f"{net}_low {net}_high", lambda low, high: f"{signed(low)} to {signed(high)}"
         ),
+        *[PageColumn("Pays above a margin of", "break_even", share)] * (measure == "revenue"),
         PageColumn("From", "week", kind="name"),
         PageColumn("Weeks", "weeks", whole),
         PageColumn("Cut", "depth", "{:z.0%}".format),
@@ -79,6 +80,7 @@ def decisions(tables: CategoryRows, link: Link, *more: PageColumn) -> dict[str, 
         .head(3)
         .with_columns(net=net)
         .rows(named=True),
+        "giveaways": _giveaways(promotions) if measure == "revenue" else None,
         "costliest": losing.head(_NAMED)
         .with_columns(net=net, low=f"{net}_low", high=f"{net}_high")
         .rows(named=True),
@@ -94,6 +96,21 @@ def decisions(tables: CategoryRows, link: Link, *more: PageColumn) -> dict[str, 
             (product, *apart),
             _MOST_PROMOTIONS,
         ),
+    }
+
+
+def _giveaways(promotions: pl.DataFrame) -> dict[str, Any] | None:
+    """With no costs, a manager can still set each promotion against the margin that they know."""
+    paying = promotions.drop_nulls("break_even").sort("break_even")
+    if paying.is_empty() or not (total := promotions["given_away"].sum()):
+        return None
+    # A promotion that paid at no margin comes after all of these.
+    beyond_half = paying.filter(pl.col("given_away").cum_sum() >= total / 2)["break_even"]
+    largest = promotions.sort("given_away", descending=True, maintain_order=True)
+    return {
+        "total": total,
+        "typical": beyond_half[0] if len(beyond_half) else None,
+        "largest": largest.head(_NAMED).rows(named=True),
     }
 
 

@@ -38,7 +38,7 @@ def _environment() -> jinja2.Environment:
         strength=strength,
         money=amount,
         signed=signed,
-        when=lambda period: f"period {period}" if period.isdecimal() else period,
+        when=lambda label, period: f"{period} {label}" if label.isdecimal() else label,
     )
     environment.globals.update(
         oc_assumes=OC_ASSUMES, associations=ASSOCIATIONS, implausible=IMPLAUSIBLE, with_twins=with_twins

@@ -24,7 +24,7 @@ _SWITCHES = dict.fromkeys(("yes", "y", "true", "on", "x"), "1") | dict.fromkeys(
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlanRows:
     """`rows` has `row`, the ids, `price`, `change`, `delist`, `cost`, and c0, c1... for the run's controls.
 
     It has `scenario` and `week` only if they were given. `place` says in words where a row is.
@@ -44,7 +44,7 @@ class Plan:
             raise InputError(f"{self.place(row['row'])}: {message(row, *details)}")
 
 
-def read_plan(source: Any, controls: Sequence[str]) -> Plan:
+def read_plan(source: Any, controls: Sequence[str]) -> PlanRows:
     """Bad input raises InputError, which names the row."""
     name = name_of(source).replace("The frame", "The plan")
     with open_tables(source, ReadOptions(), of_products=True) as tables:
@@ -56,7 +56,7 @@ def read_plan(source: Any, controls: Sequence[str]) -> Plan:
 
 def plan_of_flags(
     prices: Sequence[str], switched_on: Sequence[str], delisted: Sequence[str], controls: Sequence[str]
-) -> Plan:
+) -> PlanRows:
     """A control that names no product is switched on for every product that has a price."""
     rows: list[dict[str, str]] = []
     for flag in prices:
@@ -126,7 +126,7 @@ def _batches(table: RawTable, controls: Sequence[str]) -> Iterator[pl.DataFrame]
         )
 
 
-def _checked(rows: pl.DataFrame, controls: Sequence[str], place: Callable[[int], str]) -> Plan:
+def _checked(rows: pl.DataFrame, controls: Sequence[str], place: Callable[[int], str]) -> PlanRows:
     rows = rows.with_columns(pl.col(pl.String).str.strip_chars(PADDING).replace("", None))
     rows = rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
     if rows.is_empty():
@@ -135,17 +135,17 @@ def _checked(rows: pl.DataFrame, controls: Sequence[str], place: Callable[[int],
     rows = rows.with_columns(
         pl.lit(None, pl.String).alias(key) for key in (*_IDS, *numbered) if key not in rows
     )
-    written = Plan(rows, place)
+    written = PlanRows(rows, place)
     for key in ("product", *written.keys):
         written.refuse(pl.col(key).is_null(), lambda _, name: f"the {name} is blank. Fill it in.", key)
     headings = dict(zip(numbered, (*_ACTIONS, "cost", *controls), strict=True))
-    plan = Plan(rows.with_columns(_numbers(written, key, headings[key]) for key in numbered), place)
+    plan = PlanRows(rows.with_columns(_numbers(written, key, headings[key]) for key in numbered), place)
     if (
         "week" in rows
         and rows["week"].dtype == pl.String
         and rows["week"].str.contains(r"^[1-9]\d{0,8}$").all()
     ):
-        plan = Plan(plan.rows.with_columns(pl.col("week").cast(pl.Int64)), place)
+        plan = PlanRows(plan.rows.with_columns(pl.col("week").cast(pl.Int64)), place)
     price, change, delist = pl.col("price"), pl.col("change"), pl.col("delist")
     plan.refuse(
         price <= 0,
@@ -172,7 +172,7 @@ def _checked(rows: pl.DataFrame, controls: Sequence[str], place: Callable[[int],
     return plan
 
 
-def _numbers(plan: Plan, key: str, heading: str) -> pl.Series:
+def _numbers(plan: PlanRows, key: str, heading: str) -> pl.Series:
     cells, percent = plan.rows[key], pl.repeat(False, len(plan.rows), eager=True)
     if cells.dtype == pl.String:
         percent = cells.str.ends_with("%").fill_null(False)

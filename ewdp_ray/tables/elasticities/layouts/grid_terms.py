@@ -27,7 +27,7 @@ _KEY_OR_ATTRIBUTE = (
 )
 
 
-class Terms(NamedTuple):
+class GridTerms(NamedTuple):
     """How what is left of a matrix matches by label, if it has labels.
 
     `own` are the terms that give each product's own elasticity, and `ignored` the products that do not
@@ -40,16 +40,16 @@ class Terms(NamedTuple):
     ignored: frozenset[str] = frozenset()
 
 
-def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: bool) -> Terms:
+def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: bool) -> GridTerms:
     """Take the lines that are no competitors out of `grid`, or refuse if there is doubt."""
     if grid.labels is None or grid.headless:
-        return Terms(None, _drop_unlabelled(grid, patterns))
+        return GridTerms(None, _drop_unlabelled(grid, patterns))
     sides = _Sides(grid, options.transpose)
     if not sides.products or not sides.terms:
         raise InputError(f"{grid.table.name} has no row with both a label and numbers. Fill in the labels.")
     match = sides.match()
     if not patterns and match.shared == len(match.rows) == len(match.columns):
-        return Terms(match, {})
+        return GridTerms(match, {})
     estimates = [
         name for name in grid.headings[:20] if len(name) > 2 and measure_of(name) == Measure.ESTIMATE
     ]
@@ -75,7 +75,7 @@ def screen_grid(grid: Grid, options: ReadOptions, patterns: Patterns, has_own: b
             f"{grid.table.name} has no rows left without {listing([*set_aside, *result.set_aside])}."
         )
     ids = sides.of_terms(match)
-    return Terms(
+    return GridTerms(
         match,
         set_aside | result.set_aside,
         frozenset(ids[label] for label in result.own),

@@ -14,7 +14,7 @@ from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.settings.reading import ReadOptions
 from ewdp_ray.tables.elasticities.layouts.grid import Grid, not_a_matrix
 from ewdp_ray.tables.elasticities.layouts.grid_measures import fold_measures, indistinct_cells
-from ewdp_ray.tables.elasticities.layouts.grid_terms import Terms, screen_grid
+from ewdp_ray.tables.elasticities.layouts.grid_terms import GridTerms, screen_grid
 from ewdp_ray.tables.elasticities.layouts.long import attribute_column
 from ewdp_ray.tables.elasticities.layouts.matrix_checks import check_matrix
 from ewdp_ray.tables.elasticities.layouts.matrix_labels import Match, is_counter
@@ -165,7 +165,7 @@ def _has_own_diagonal(grid: Grid, options: ReadOptions) -> bool:
     return is_own.sum() >= 0.8 * size
 
 
-def _without_terms(pairs: pl.DataFrame, terms: Terms) -> pl.DataFrame:
+def _without_terms(pairs: pl.DataFrame, terms: GridTerms) -> pl.DataFrame:
     competitor = pl.col("competitor")
     if terms.ignored:
         pairs = pairs.filter(~competitor.is_in(list(terms.ignored)) | (competitor == pl.col("product")))
