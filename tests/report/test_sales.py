@@ -95,8 +95,11 @@ def test_the_workbook_leads_with_the_worklist(sold):
     book = pl.read_excel(Path(sold.path, "results.xlsx"), sheet_id=0)
     assert list(book)[:3] == ["summary", "pricing", "worklist"]
     assert book["worklist"].drop_nulls("caution")["product"].to_list() == ["White"]
-    assert book["sales"].filter(category="Tea")["account"].item().endswith(
-        "Lack a competitor: 3. Nothing found: 9. Could not be tested: 1."
+    assert (
+        book["sales"]
+        .filter(category="Tea")["account"]
+        .item()
+        .endswith("Lack a competitor: 3. Nothing found: 9. Could not be tested: 1.")
     )
     assert book["tested"].drop_nulls("why")["product", "why"].rows() == [
         ("Tea 11", "It sold in fewer than 20 weeks")
@@ -150,6 +153,6 @@ def test_a_pool_is_not_said_to_be_untested(shop, visit, tmp_path):
     run = quick_run(shop[0], tmp_path, sales=shop[1], pool={"Drinks": ("Tea", "Rum")}, **QUICK)
     page = visit(run.path)
     assert "see its members" in page.locator("#compared tr", has_text="Drinks").inner_text()
-    assert f"{share(run.categories['missing_share'].item())} lack a competitor" in page.text_content(
+    assert f"{share(run.clusters['missing_share'].item())} lack a competitor" in page.text_content(
         "#one-group"
     )

@@ -13,6 +13,7 @@ import pytest
 from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.errors import InputError
 from ewdp_ray.settings.reading import SalesOptions
+from ewdp_ray.tables.sales import cleaning
 from ewdp_ray.tables.sales.sales_reader import read_sales
 from tests.conftest import DATA
 
@@ -128,6 +129,33 @@ TWINS = {
     "words in another language": TIDY.with_columns(
         promo=PROMO.replace_strict({0: "Normalpreis", 1: "Aktion"})
     ),
+    "weeks within periods": TIDY.with_columns(
+        week=pl.format("FY{}-P{}-W{}", YEAR - 2000, (IN_YEAR - 1) // 4 + 1, (IN_YEAR - 1) % 4 + 1)
+    ),
+    "a fiscal year of two": TIDY.with_columns(week=pl.format("Fiscal {}/{} W{}", YEAR, YEAR - 1999, IN_YEAR)),
+    "weeks as decimals": TIDY.with_columns(week=YEAR + IN_YEAR / 100),
+    "a short year under any name": TIDY.with_columns(week=IN_YEAR, Jahr=YEAR - 2000),
+    "years that are counted": TIDY.with_columns(week=IN_YEAR, yr=YEAR - 2023),
+    "a year to date": with_rows(total("product", "store", week=pl.lit("Cal Yr - w/e 2024-12-30"))),
+    "a date of zeros": with_rows(TIDY.head(1).with_columns(week=pl.lit("0000-00-00"))),
+    "any currency": TIDY.with_columns(price=pl.format("KSh {}", PRICE), units=pl.format("{} ea", UNITS)),
+    "three for a price": TIDY.with_columns(
+        price=pl.when(BUNDLE > 1)
+        .then(pl.format("3 for ${}", (3 * PRICE).round(2)))
+        .otherwise(PRICE.cast(str))
+    ),
+    "a percentage off": TIDY.with_columns(price=LISTED, **{"Discount %": 100 * (1 - PRICE / LISTED)}),
+    "a share off": TIDY.with_columns(price=LISTED, discount=1 - PRICE / LISTED),
+    "money off each unit": TIDY.with_columns(price=LISTED, unit_discount=LISTED - PRICE),
+    "a discount that is already off": TIDY.with_columns(discount=PROMO * UNITS * (LISTED - PRICE)),
+    "the price paid under any name": TIDY.with_columns(price=LISTED, Netto=PRICE),
+    "an offer's price": TIDY.with_columns(price=LISTED, offer_price=pl.when(PRICE < LISTED).then(PRICE)),
+    "totals for the month to date": TIDY.with_columns(
+        units=UNITS.cum_sum().over("store", "product", NUMBER // 4)
+    ),
+    "a running revenue": TIDY.with_columns(revenue=MONEY.cum_sum().over("store", "product")).drop("price"),
+    "a corrected second export": pl.concat([TIDY.filter(NUMBER > 50).with_columns(UNITS + 1), TIDY]),
+    "a promotion under any name": TIDY.rename({"promo": "PR"}),
     "a column for each measure and week": TIDY.pivot(
         "week", index=["store", "product"], values=["units", "price", "promo"]
     ),
@@ -200,6 +228,7 @@ def test_longer_periods_are_read_as_such(columns, period):
     ("frame", "message"),
     [
         (TIDY.filter(NUMBER < 40).with_columns(week=NUMBER % 20 + 1), "--sales-column year=NAME"),
+        (TIDY.with_columns(week=IN_YEAR, lap=pl.when(YEAR == 2024).then(pl.lit("a"))), "year=lap"),
         (TIDY.with_columns(units=BUNDLE, price=PRICE * BUNDLE, Absatz=UNITS), "size of a bundle.*'Absatz'"),
         (
             TIDY.rename({"units": "zz"}).with_columns(pl.lit("x").alias(f"n{i}") for i in range(40)),
@@ -220,6 +249,33 @@ def test_repeats_that_a_column_tells_apart_are_named():
         for name, share in (("web", 0.25), ("till", 0.75))
     )
     assert "which 'channel' tells apart" in assert_tidy(halves)
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        (TIDY.rename({"price": "revenue"}), "does not rise with the units"),
+        (
+            TIDY.with_columns(pl.when(NUMBER < 30).then(PRODUCT).otherwise(PRODUCT.str.to_uppercase())),
+            "only in case",
+        ),
+        (
+            TIDY.with_columns(pl.when(NUMBER == 20).then(UNITS * 24).otherwise(UNITS)),
+            "'2024-05-20' seems to be in other",
+        ),
+        (TIDY.with_columns(Mailer=PROMO.replace_strict({0: "A", 1: "B"})), "are not used: 'Mailer'"),
+    ],
+)
+def test_what_may_be_a_misreading_is_named(frame, words):
+    assert words in " ".join(read_sales(frame).notes)
+
+
+def test_till_lines_give_the_same_weeks_however_many_are_cleaned_at_once(monkeypatch):
+    lines = pl.concat(TIDY.with_columns(week=WEEK + timedelta(day), units=UNITS / 7) for day in range(7))
+    whole = read_sales(lines).by_category["all"]
+    monkeypatch.setattr(cleaning, "_ROWS_AT_ONCE", 900)
+    assert whole.equals(read_sales(lines).by_category["all"])
+    assert whole.height == TIDY.height
 
 
 def test_rows_and_dates_can_be_chosen():

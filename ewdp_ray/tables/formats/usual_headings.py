@@ -16,7 +16,7 @@ _TIERS = {
     "product": [
         "product",
         f"(?:product|item|article|sku|upc){_ID}|(?:lineitem|variant)?sku|upc|ean|ean13|gtin|barcode|stockcode",
-        "item|article",
+        "items?|articles?|products",
     ],
     "date": [
         "date",

@@ -24,6 +24,9 @@ _OFF = re.compile(
     r"standard|full|everyday)(?: price)?"
 )
 _LARGEST = 1e15
+_WORD = r"\p{L}[\p{L}./]{0,9}"
+_SCALES = re.compile(r"(?i)k|m|mn|mm|mio|b|bn|tsd|thousands?|millions?|e")
+_MULTIBUY = r"(?i)^(\d{1,2}) ?(?:for |/ ?\p{Sc}|@) ?(.+)$"
 
 
 class Amounts:
@@ -31,7 +34,9 @@ class Amounts:
 
     def __init__(self, sample: Iterable[pl.Series], *, is_workbook: bool) -> None:
         self._numbers = NumberReader()
-        texts = [bare(cells).drop_nulls() for cells in sample if cells.dtype == pl.String]
+        columns = [bare(cells).drop_nulls() for cells in sample if cells.dtype == pl.String]
+        self._words = {cells.name: word for cells in columns if (word := _common_word(cells))}
+        texts = [self._without_word(cells) for cells in columns]
         decimals = {
             mark
             for mark, pattern in _DECIMAL.items()
@@ -45,17 +50,38 @@ class Amounts:
             self._thousands[cells.name] = [re.escape(mark) for mark in ".," if mark not in kept]
 
     def read(self, cells: pl.Series, place: Place) -> Floats:
-        """NaN where a cell is blank."""
-        given = cells
+        """NaN where a cell is blank. "3 for $2" is the price of one."""
+        given, counts = cells, np.ones(1)
         if cells.dtype == pl.String:
             marks = self._thousands.get(cells.name, [])
             if r"\." in marks or cells.cast(pl.Float64, strict=False).null_count() > cells.null_count():
-                cells = _ungrouped(bare(cells), marks)
-        amounts = self._numbers.read(cells, place).to_numpy()
+                cells = cells.str.strip_chars(PADDING)
+                counts = cells.str.extract(_MULTIBUY).cast(pl.Float64).fill_null(1).clip(1).to_numpy()
+                cells = _ungrouped(self._without_word(bare(cells.str.replace(_MULTIBUY, "${2}"))), marks)
+        amounts = self._numbers.read(cells, place).to_numpy() / counts
         if (huge := np.flatnonzero(np.abs(amounts) >= _LARGEST)).size:
             at = int(huge[0])
             raise InputError(f"{place(at)}: {quote(given[at])} is too large to be meant. Correct it.")
         return amounts
+
+    def _without_word(self, cells: pl.Series) -> pl.Series:
+        word = self._words.get(cells.name)
+        return cells.str.strip_prefix(word).str.strip_suffix(word).str.strip_chars(PADDING) if word else cells
+
+
+def _common_word(cells: pl.Series) -> str | None:
+    """A word before or after every number, such as "dollars" or "ea", names their unit."""
+    cells = cells.filter(~cells.str.to_lowercase().is_in(MISSING)).head(1000)
+    for pattern in (rf"^({_WORD}){_SPACE}-?[0-9][0-9.,]*$", rf"^-?[0-9][0-9.,]*{_SPACE}({_WORD})$"):
+        words = cells.str.extract(pattern).unique()
+        if (
+            len(words) == 1
+            and words[0]
+            and not _SCALES.fullmatch(words[0])
+            and cells.str.contains(r"\d[.,]\d|\d ").any()
+        ):
+            return words[0]
+    return None
 
 
 def bare(cells: pl.Series) -> pl.Series:
@@ -113,8 +139,9 @@ class ControlWords:
         return cells.replace(values), cells.is_in(words).fill_null(False)
 
     def _value(self, word: str) -> str:
-        if found := re.fullmatch(r"(-?\d*[.,]?\d+) ?%", word):
-            return f"{found[1]}e-2"
+        if found := re.fullmatch(r"(-?\d+)(?:[.,](\d+))? ?%|(-?)[.,](\d+) ?%", word):
+            decimals = found[2] or found[4] or ""
+            return f"{found[1] or found[3]}{decimals}e-{2 + len(decimals)}"
         if re.fullmatch(r"[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?", word):
             return word
         is_off = word in MISSING or word == self.commonest or _OFF.fullmatch(word.replace("_", " "))

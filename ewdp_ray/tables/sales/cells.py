@@ -13,12 +13,13 @@ from ewdp_ray.tables.formats.dictionary import Dictionary
 from ewdp_ray.tables.formats.numbers import Place
 from ewdp_ray.tables.formats.raw_table import cell
 from ewdp_ray.tables.sales.amounts import Amounts, ControlWords
+from ewdp_ray.tables.sales.price_paid import DISCOUNTS
 from ewdp_ray.tables.sales.sales_columns import SalesColumns
 from ewdp_ray.tables.sales.sample import Sample
 from ewdp_ray.tables.sales.tally import Tally
 
 KEYS = ("category", "by", "store", "product", "time")
-AMOUNTS = ("units", "price", "revenue", "bundle", "discount", "cost", "line_cost")
+AMOUNTS = ("units", "price", "revenue", "paid", "bundle", *DISCOUNTS, "cost", "line_cost")
 
 _TIME_OF_DAY = r"(?i)[t :,]+\d{1,2}:\d\d[^/]*$"
 _SMALLEST = 1e-15
@@ -135,7 +136,8 @@ class CellReader:
         elif texts.head(100).str.contains(r"^\d{5}\.\d").any():
             texts = texts.str.replace(r"^(\d{5})\.\d+$", "${1}")
         if "year" in roles:
-            years = self._text(batch, roles["year"]).str.extract(r"^\D*(\d{4}|\d\d)(?:\.0|[-/]\d\d+)?\D*$")
+            years = self._text(batch, roles["year"]).str.extract(r"^\D*(\d{4}|\d\d?)(?:\.0|[-/]\d\d+)?\D*$")
+            years = years.str.zfill(2)
             parts = texts.str.extract(r"^\s*[A-Za-z]*[ .]?(5[0-4]|[0-4]?\d)(?:\.0)?\s*$")
             unit = {"mon": "M", "per": "P"}.get(fold(self._table.header[position])[:3], "W")
             months = texts.str.extract(r"^\s*([A-Za-z]{3,9})\s*$") + " " + years
@@ -155,8 +157,13 @@ class CellReader:
             price = np.abs(money if "price" in roles else money / units)
             if "bundle" in roles:
                 price = price / np.where(given["bundle"] > 0, given["bundle"], 1)
-            if "discount" in roles:
-                price = price - np.where(units != 0, np.abs(np.nan_to_num(given["discount"]) / units), 0)
+            if "paid" in roles:
+                price = np.where(given["paid"] > 0, given["paid"], price)
+            for role in DISCOUNTS.keys() & roles.keys():
+                each = {"discount": 1 / np.abs(units), "percent_off": price / 100, "share_off": price}.get(
+                    role, 1
+                )
+                price = price - np.nan_to_num(np.abs(given[role]) * each, posinf=0)
             costs = given["line_cost"] / units if "line_cost" in roles else given.get("cost")
         price = np.where((price > _SMALLEST) & (price < 1 / _SMALLEST), price, np.nan)
         units = np.where(money < 0, -np.abs(units), units)

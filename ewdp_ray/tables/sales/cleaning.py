@@ -1,6 +1,8 @@
 """One category's rows, with all that is not a sale of one product in one store and period taken out."""
 
-from collections.abc import Iterable
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -13,16 +15,19 @@ from ewdp_ray.tables.sales.periods import TIME_FIX, UNREAD, Calendar
 from ewdp_ray.tables.sales.repeats import KEY, Repeats
 from ewdp_ray.tables.sales.sales_intake import SalesIntake
 from ewdp_ray.tables.sales.sales_keys import NO_CATEGORY, SalesKeys
-from ewdp_ray.tables.sales.totals import are_sums_over_time, totals_among
+from ewdp_ray.tables.sales.totals import MOST_COMPARED, are_sums_over_time, totals_among
 
 _MOST_BLANK = 0.2
+# Cleaning takes about ten times the memory of the rows themselves.
+_ROWS_AT_ONCE = 600_000
 
 
 class Cleaner:
     """`calendar` has the periods that are wanted. `quotes` are prices from another file, with ranked keys."""
 
     def __init__(self, intake: SalesIntake, keys: SalesKeys, calendar: Calendar, order: np.ndarray) -> None:
-        self._intake, self._texts, self._calendar = intake, keys.texts, calendar
+        self._intake, self._keys, self._texts, self._calendar = intake, keys, keys.texts, calendar
+        self._odd_labels = _oddly_worded(keys.texts["time"])
         self._tally, self._roles = intake.tally, intake.facts["columns"]
         labels = range(len(keys.texts["time"]) + 1)
         self._periods = pl.Series([calendar.numbers.get(at) for at in labels], dtype=pl.Int32)
@@ -31,13 +36,27 @@ class Cleaner:
         self._quotes = self._by_period(map(keys.ranked, intake.quotes)) if intake.quotes else None
         self._blank = 0
 
-    def clean(self, rows: pl.DataFrame, category: str) -> pl.DataFrame:
-        """`rows` have ranked keys. They come back with `period` for `time`, in an order of their own."""
+    def clean(self, pieces: list[pl.DataFrame], category: str) -> Iterator[pl.DataFrame]:
+        """A few products at a time, with a row for each store and `period`. `pieces` are used up."""
+        every = 1 + sum(map(len, pieces)) // MOST_COMPARED
+        sample = pl.concat(
+            (rows.filter(pl.col("time") % every == 0) for rows in map(self._keys.ranked, pieces)),
+            how="diagonal_relaxed",
+        )
+        dated = sample.filter(self._periods.gather(sample["time"]).is_not_null())
+        totals = {key: totals_among(dated, key, self._texts[key]) for key in ("product", "store")}
+        del sample, dated
+        for part in _by_products(pieces, self._keys):
+            if len(rows := self._clean(self._keys.ranked(part), totals, category)):
+                yield _added_up(rows)
+
+    def _clean(self, rows: pl.DataFrame, totals: dict[str, list[int]], category: str) -> pl.DataFrame:
         rows = rows.with_columns(period=self._periods.gather(rows["time"]))
         if rows["period"].has_nulls():
             rows = self._dated(rows)
-        for key in ("product", "store"):
-            for rank in totals_among(rows, key, self._texts[key]):
+        rows = self._without_longer_periods(rows)
+        for key, ranks in totals.items():
+            for rank in ranks:
                 self._tally.add(
                     "totals", rows.filter(pl.col(key) == rank)["row"], [*self._texts[key], ""][rank]
                 )
@@ -60,7 +79,9 @@ class Cleaner:
         )
         rows = rows.sort(*KEY[:2], self._order.gather(rows["time"]), "row")
         rows = wild_rows.without_unpriced(wild_rows.without_returns(rows, self._tally), self._tally)
-        rows = wild_rows.differenced(self.repeats.settle(rows), self._tally)
+        rows = wild_rows.differenced(
+            self.repeats.settle(rows), self._tally, from_revenue="price" not in self._roles
+        )
         return wild_rows.without_wild(rows, self._tally, self._calendar.name)
 
     def _by_period(self, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
@@ -89,6 +110,15 @@ class Cleaner:
                 self._note_blank(part, "week or date")
         return dated
 
+    def _without_longer_periods(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A label such as "YTD w/e 12/28/24" has a real week's date, and the units of many."""
+        for at in self._odd_labels:
+            part, rest = rows.filter(time=at), rows.filter(~pl.col("time").is_in(self._odd_labels))
+            if len(part) and len(rest) and are_sums_over_time(part, rest):
+                self._tally.add("longer_periods", part["row"], self._texts["time"][at])
+                rows = rows.filter(pl.col("time") != at)
+        return rows
+
     def _with_ids(self, rows: pl.DataFrame) -> pl.DataFrame:
         for key in ("product", "store", "by"):
             is_blank = rows[key] == len(self._texts[key])
@@ -106,3 +136,61 @@ class Cleaner:
                 "Fill it in, or leave such rows out with --where 'COLUMN!='."
             )
         self._tally.add("blank_keys", rows["row"], what)
+
+
+def _oddly_worded(labels: Sequence[str]) -> list[int]:
+    """The few labels whose words, other than a month or a day, are not those of the rest."""
+    words = [
+        re.sub(r"[\W\d_]+|\b(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*", "", each.lower())
+        for each in labels
+    ]
+    counts = Counter(words)
+    return [at for at, each in enumerate(words) if each and counts[each] <= min(5, len(labels) / 10)]
+
+
+def _by_products(pieces: list[pl.DataFrame], keys: SalesKeys) -> Iterator[pl.DataFrame]:
+    """The rows, in runs of whole products."""
+    ranks, counts = keys.ranks["product"], np.zeros(len(keys.texts["product"]) + 1, np.int64)
+    for piece in pieces:
+        counts += np.bincount(ranks[piece["product"].to_numpy()], minlength=len(counts))
+    runs = -(-counts.sum() // _ROWS_AT_ONCE)
+    run_of = ((counts.cumsum() - counts) * runs // counts.sum())[ranks]
+    parts = divided(pieces, lambda piece: pl.Series(run_of[piece["product"].to_numpy()]))
+    for run in sorted(parts):
+        yield pl.concat(parts.pop(run), how="diagonal_relaxed")
+
+
+def divided(
+    pieces: list[pl.DataFrame], home_of: Callable[[pl.DataFrame], pl.Series]
+) -> dict[int, list[pl.DataFrame]]:
+    """Each piece is let go once it has been divided."""
+    parts: dict[int, list[pl.DataFrame]] = defaultdict(list)
+    while pieces:
+        piece = pieces.pop(0)
+        if (home := home_of(piece)).min() == home.max():
+            parts[home[0]].append(piece)
+            continue
+        for (at,), rows in (
+            piece.with_columns(home=home).partition_by("home", as_dict=True, include_key=False).items()
+        ):
+            parts[at].append(rows)
+    return parts
+
+
+def _added_up(rows: pl.DataFrame) -> pl.DataFrame:
+    """A period's price is its revenue over its units. With no sale and a row set aside, it is unknown."""
+    keys = ["product", "store", "period"]
+    if not rows.select(pl.all_horizontal(pl.col(keys) == pl.col(keys).shift()).any()).item():
+        return rows
+    units, price = pl.col("units").cast(pl.Float64), pl.col("price").cast(pl.Float64)
+    sold = units.sum()
+    return rows.group_by(keys, maintain_order=True).agg(
+        pl.first("by"),
+        pl.when((sold > 0) | ~units.has_nulls()).then(sold).cast(pl.Float32).alias("units"),
+        pl.when(sold > 0)
+        .then((units * price).sum() / sold)
+        .otherwise(price.mean())
+        .cast(pl.Float32)
+        .alias("price"),
+        pl.col(r"^(c\d+|cost)$").cast(pl.Float64).mean().cast(pl.Float32),
+    )

@@ -1,5 +1,6 @@
 """A column's labels as weeks, months or other periods that can be put in order."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -56,6 +57,9 @@ def read_timeline(texts: Sequence[str], role: str, place: Place) -> Timeline:
 
     `role` is date, week or month.
     """
+    if any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts):
+        # As a number, week 10 has lost its last digit.
+        texts = [re.sub(r"^(\d{4}\.\d)$", r"\g<1>0", text) for text in texts]
     labels = dict(enumerate(map(parse_label, texts)))
     kinds = Counter(type(label) for label in labels.values() if label is not None)
     if not kinds:
@@ -65,6 +69,7 @@ def read_timeline(texts: Sequence[str], role: str, place: Place) -> Timeline:
         labels |= _coded({at: label for at, label in labels.items() if isinstance(label, int)})
         kind = Counter(type(label) for label in labels.values() if label is not None).most_common(1)[0][0]
     lost = {at: UNREAD for at, label in labels.items() if not isinstance(label, kind)}
+    lost |= {at: STRAY for at in lost if re.fullmatch(r"[09]+(?:[-/.][09]+)*", texts[at])}
     if dated := {at: label for at, label in labels.items() if kind is Dated and isinstance(label, Dated)}:
         return _of_dates(dated, lost, texts, place)
     if parts := {
@@ -168,6 +173,14 @@ def _of_years(labels: dict[int, PartOfYear], lost: dict[int, str], role: str) ->
     """Retailers' calendars differ from ISO's in which years have a week 53, so the data decide that."""
     years = _without_strays({at: label.year for at, label in labels.items()}, lost, 3)
     pairs = {at: labels[at][:2] for at in years}
+    if len(set(pairs.values())) < len({labels[at] for at in years}) and all(
+        labels[at].within for at in years
+    ):
+        # The weeks are counted afresh in each quarter or period.
+        weeks = sorted({(labels[at].within, labels[at].part) for at in years})
+        pairs = {
+            at: (year, 1 + weeks.index((labels[at].within, labels[at].part))) for at, year in years.items()
+        }
     unit = Counter(label.unit for label in labels.values()).most_common(1)[0][0]
     most, span = max(part for _, part in pairs.values()), range(min(years.values()), max(years.values()) + 1)
     is_monthly = unit in ("month", "period") or (not unit and (role != "week" or len(span) > 1))

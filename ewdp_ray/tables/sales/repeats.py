@@ -57,8 +57,14 @@ class Repeats:
             return self._without(rows, earlier.filter(~is_same), "restated") if across > 0.9 else rows
         if regular > 0.6 and len(groups) > 0.3 * keys >= 6:
             self._explain(repeated, len(groups) / keys, regular)
-        elif len(groups) < 0.1 * keys and sold.select(pl.median("units")).item() > 2:
-            return self._settle_few(rows, repeated)
+        elif (ends := self._year_ends(repeated)) is not None:
+            return self._without(rows, repeated, "year_ends", *ends)
+        elif regular > 0.9 and _are_whole_periods(sold):
+            if _nearly_agree(repeated):
+                return self._without(rows, earlier, "restated")
+            self._explain(repeated, len(groups) / keys, regular)
+        elif len(groups) < 0.3 * keys and sold.select(pl.median("units")).item() > 2:
+            self._tally.add("repeats", earlier["row"])
         return rows
 
     def _without(self, rows: pl.DataFrame, unwanted: pl.DataFrame, rule: str, *names: str) -> pl.DataFrame:
@@ -67,15 +73,13 @@ class Repeats:
             ~pl.struct("row", "time").is_in(unwanted.select(pl.struct("row", "time")).to_series().implode())
         )
 
-    def _settle_few(self, rows: pl.DataFrame, repeated: pl.DataFrame) -> pl.DataFrame:
+    def _year_ends(self, repeated: pl.DataFrame) -> list[str] | None:
+        """The weeks that repeat, if they all lie where a calendar year and an ISO year differ."""
         labels = [self._labels[at] for at in repeated["time"].unique().sort()]
-        if "year" in self._roles and all(
-            label.rpartition("W")[2].lstrip("0") in ("1", "52", "53") for label in labels
-        ):
-            names = [f"{label.partition('-')[0]}-W{int(label.rpartition('W')[2]):02}" for label in labels]
-            return self._without(rows, repeated, "year_ends", *names)
-        self._tally.add("repeats", repeated.filter(~pl.col("is_last"))["row"])
-        return rows
+        weeks = [label.rpartition("W")[2].lstrip("0") for label in labels]
+        if "year" not in self._roles or not set(weeks) <= {"1", "52", "53"}:
+            return None
+        return [f"{label.partition('-')[0]}-W{week:0>2}" for label, week in zip(labels, weeks, strict=True)]
 
     def _explain(self, repeated: pl.DataFrame, share: float, regular: float) -> None:
         """The same number of rows for most keys is no till. Some other key was not recognised."""
@@ -99,6 +103,12 @@ class Repeats:
             .select(pl.median("gap"))
             .item()
         )
+        is_yearly = all(label.isdecimal() and int(label) <= 53 for label in self._labels)
+        if is_yearly and regular > 0.9 and (share < 0.9 or not apart):
+            raise InputError(
+                f"{found}. Week numbers repeat each year, and years must not be added up. Name their column "
+                f"with --sales-column year={apart[0] if apart else 'NAME'}, or give dates."
+            )
         if apart:
             name = min(apart, key=lambda each: cells[each].n_unique())
             joined = {
@@ -109,13 +119,21 @@ class Repeats:
             if (differ or 0) > 1.1:
                 raise InputError(f"{message} Their prices differ too much for them to be added up.")
             self.notes.append(f"{message} They are added up.")
-        elif regular > 0.9 and all(label.isdecimal() and int(label) <= 53 for label in self._labels):
-            raise InputError(
-                f"{found}. Week numbers repeat each year, and years must not be added up. "
-                "Name their column with --sales-column year=NAME, or give dates."
-            )
         elif regular > 0.9:
             self.notes.append(
                 f"{found}, and no column tells the repeats apart. They are added up. If they are different "
                 "stores or products, add a column that says which."
             )
+
+
+def _are_whole_periods(sold: pl.DataFrame) -> bool:
+    """Whether nearly every row of some periods repeats, and hardly any of the others."""
+    periods = sold.group_by("time").agg(rows=pl.len(), share=pl.col("key").is_duplicated().mean())
+    some = periods.filter(pl.col("share") > 0.1)
+    return len(some) > 0 and bool(((some["share"] > 0.8) & (some["rows"] >= 6)).all())
+
+
+def _nearly_agree(repeated: pl.DataFrame) -> bool:
+    """A second export corrects the first a little. Another year or store is nothing like it."""
+    spans = repeated.group_by("key").agg(span=pl.max("units") / pl.min("units"))
+    return spans.select(pl.col("span").quantile(0.75)).item() < 1.05

@@ -9,6 +9,7 @@ from ewdp_ray.settings.reading import NO_CONTROLS, SalesOptions
 from ewdp_ray.tables.formats import usual_headings as usual
 from ewdp_ray.tables.formats.column_names import key_parts, position_of, required_position
 from ewdp_ray.tables.sales.column_evidence import Evidence
+from ewdp_ray.tables.sales.price_paid import settle_price
 from ewdp_ray.tables.sales.sample import Sample
 
 MOST_CONTROLS = 20
@@ -19,7 +20,9 @@ _OF_PRODUCTS = ("category", "cost", "name")
 
 @dataclass
 class SalesColumns:
-    """Positions in the header. `roles` may also hold "by" and "valid". `notes` say what was decided."""
+    """Positions in the header. `roles` may also hold "by", "valid", and those of `price_paid`.
+
+    `notes` say what was decided."""
 
     roles: dict[str, int]
     controls: dict[str, int] = field(default_factory=dict)
@@ -62,9 +65,13 @@ def find_sales_columns(sample: Sample, options: SalesOptions, *, is_part: bool) 
     for needed in [("product",), _TIME[::-1]] + [("units",), _MONEY] * (not is_half):
         if not roles.keys() & set(needed):
             raise absent(sample, needed, roles.values())
-    evidence.settle_amounts()
+    evidence.settle_units()
+    settle_price(evidence)
     _add_groups_and_attributes(sample, options, columns, is_part)
     _add_usual_controls(sample, columns, wanted=not options.controls)
+    if not options.controls and not is_part:
+        evidence.used.update(columns.positions)
+        _add_evident_controls(evidence, columns)
     return columns
 
 
@@ -201,4 +208,26 @@ def _add_usual_controls(sample: Sample, columns: SalesColumns, *, wanted: bool) 
         columns.notes.append(
             f"These columns look like promotions, and are not used: {listing(unused, len(unused))}. "
             "To hold one constant, name it and any others with --control NAME."
+        )
+
+
+def _add_evident_controls(evidence: Evidence, columns: SalesColumns) -> None:
+    """Promotions under any heading. One is used only if the file has no other, as it may restate that."""
+    header = evidence.sample.table.header
+    flags = {
+        at: cuts
+        for at, cuts in evidence.flags_of_promotions().items()
+        if not usual.speaks_of_promotion(header[at])
+    }
+    used = [at for at, cuts in flags.items() if cuts][: MOST_CONTROLS * (not columns.controls)]
+    if used:
+        columns.controls = dict(sorted((fold(header[at]), at) for at in used))
+        columns.notes.append(
+            "These columns mark price cuts, so they are taken as promotions: "
+            f"{listing([header[at] for at in used], 20)}. --control none leaves them out."
+        )
+    if unused := [header[at] for at in flags if at not in used]:
+        columns.notes.append(
+            "These columns mark weeks of high sales, as promotions do, and are not used: "
+            f"{listing(unused, 20)}. To hold one constant, name it and any others with --control NAME."
         )

@@ -103,3 +103,21 @@ def _add_groups(keys: SalesKeys, intake: SalesIntake) -> None:
         [*(names.index(groups[store]) for store in keys.texts["store"]), len(names)], np.uint32
     )
     roles["by"] = options.by
+
+
+def respelt_ids(keys: SalesKeys) -> list[str]:
+    """Ids stay as they are written, but a spreadsheet may have changed some of them in one export."""
+    notes = []
+    for key in ("product", "store"):
+        ids = pl.Series(keys.texts[key], dtype=pl.String)
+        plain = ids.str.to_lowercase().str.replace(r"^0*(\d+?)(?:\.0+)?$", "${1}")
+        if len(
+            alike := ids.to_frame("id")
+            .filter(plain.is_duplicated())
+            .sort(plain.filter(plain.is_duplicated()), "id")
+        ):
+            notes.append(
+                f"These ids differ only in case or zeros, and are kept as different {key}s: "
+                f"{listing(alike['id'].to_list(), 6)}. If they are the same, spell them alike."
+            )
+    return notes

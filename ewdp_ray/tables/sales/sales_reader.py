@@ -1,6 +1,5 @@
 """Reads sales from end to end: files, columns, cells, periods, and each category's rows."""
 
-from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -14,12 +13,12 @@ from ewdp_ray.settings.reading import WEEKDAYS, ReadOptions, SalesOptions
 from ewdp_ray.tables.formats.opening import name_of, open_tables
 from ewdp_ray.tables.formats.usual_headings import TOTAL
 from ewdp_ray.tables.products.product_file import ProductFile, read_product_file
-from ewdp_ray.tables.sales.cleaning import Cleaner
+from ewdp_ray.tables.sales.cleaning import Cleaner, divided
 from ewdp_ray.tables.sales.compact_sales import Sales, compact
 from ewdp_ray.tables.sales.members import described, members_in
 from ewdp_ray.tables.sales.periods import Calendar, Timeline, bound_of, calendar_of, read_timeline
 from ewdp_ray.tables.sales.sales_intake import SalesIntake
-from ewdp_ray.tables.sales.sales_keys import SalesKeys, keys_of
+from ewdp_ray.tables.sales.sales_keys import SalesKeys, keys_of, respelt_ids
 
 _ROWS_FOR_THE_WEEKDAY = 1_000_000
 
@@ -57,15 +56,18 @@ def _cleaned(intake: SalesIntake, products: ProductFile | None) -> Sales:
     cleaner, first = Cleaner(intake, keys, calendar, order), min(calendar.numbers.values())
     by_category: dict[str, pl.DataFrame] = {}
     members = []
-    parts = _by_category(intake.pieces, keys)
+    parts = divided(
+        intake.pieces, lambda piece: keys.ranked(piece.select("^(category|product)$"))["category"]
+    )
     for rank in sorted(parts):
-        name = keys.texts["category"][rank]
-        rows = keys.ranked(pl.concat(parts.pop(rank), how="diagonal_relaxed"))
-        if TOTAL.match(name) and len(by_category) + len(parts) and rows["product"].n_unique() == 1:
-            intake.tally.add("totals", rows["row"], name)
-        elif len(rows := cleaner.clean(rows, name)):
-            members.append(members_in(rows, name, keys))
-            by_category[name] = compact(rows, first)
+        name, pieces = keys.texts["category"][rank], parts.pop(rank)
+        if TOTAL.match(name) and len(by_category) + len(parts) and _has_one_product(pieces):
+            intake.tally.add("totals", pl.concat(piece["row"] for piece in pieces), name)
+        elif cleaned := [
+            (members_in(rows, name, keys), compact(rows, first)) for rows in cleaner.clean(pieces, name)
+        ]:
+            members += [each for each, _ in cleaned]
+            by_category[name] = pl.concat((rows for _, rows in cleaned), how="vertical_relaxed", rechunk=True)
     if not any((rows["units"].fill_nan(0) > 0).any() for rows in by_category.values()):
         raise InputError(
             f"{intake.name} has no row with units and a price above zero. "
@@ -73,7 +75,7 @@ def _cleaned(intake: SalesIntake, products: ProductFile | None) -> Sales:
         )
     products_sold, attributes = described(pl.concat(members), intake, keys, products)
     periods = {number - first: calendar.name(number) for number in sorted(set(calendar.numbers.values()))}
-    notes = intake.notes + cleaner.repeats.notes + intake.tally.notes()
+    notes = intake.notes + respelt_ids(keys) + cleaner.repeats.notes + intake.tally.notes()
     if calendar.period != WEEK:
         notes.append(
             f"The sales are by {calendar.period}, and are modelled so. Each blends its promotions with "
@@ -89,17 +91,8 @@ def _cleaned(intake: SalesIntake, products: ProductFile | None) -> Sales:
     return Sales(intake.name, products_sold, attributes, notes, facts, keys.texts, periods, by_category)
 
 
-def _by_category(pieces: list[pl.DataFrame], keys: SalesKeys) -> dict[int, list[pl.DataFrame]]:
-    """Each piece is let go once it has been divided."""
-    parts: dict[int, list[pl.DataFrame]] = defaultdict(list)
-    while pieces:
-        piece = pieces.pop(0)
-        home = keys.ranked(piece.select("^(category|product)$"))["category"]
-        for (rank,), rows in (
-            piece.with_columns(home=home).partition_by("home", as_dict=True, include_key=False).items()
-        ):
-            parts[rank].append(rows)
-    return parts
+def _has_one_product(pieces: list[pl.DataFrame]) -> bool:
+    return pl.concat(piece["product"].unique().cast(pl.UInt32) for piece in pieces).n_unique() == 1
 
 
 def _calendar(intake: SalesIntake, keys: SalesKeys) -> tuple[Timeline, Calendar]:

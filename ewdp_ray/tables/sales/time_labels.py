@@ -20,12 +20,16 @@ _NAMED_MONTH = re.compile(rf"{_MONTH}[-/.,' ]*(\d{{4}}|\d\d)|(\d{{4}})[-/., ]*{_
 _SPAN = re.compile(r"(?<![\d/.-])(\d{1,3})[ -]?(?:w/e|we\b|wks?\b|weeks?\b)")
 _UNIT = r"(?P<unit>week|wk|kw|cw|fw|w|s|period|per|p|month|m)"
 _GAP = r"[ ,_./-]*"
-_YEAR = r"(?:fy|fiscal|cy|year|y)? ?'?(?P<year>\d{4}|\d\d)"
+_YEAR = r"(?:fy|cy|year|y)? ?'?(?P<year>\d{4}|\d\d)"
+# These add nothing to a label, and nor does the second year of "2024/25".
+_FILLER = re.compile(
+    r"\b(?:fiscal|financial|calendar|iso|retail|of)\b ?|(?<=\d\d)/(?:20)?\d\d(?=[ _-]+[a-z])"
+)
 _PART = r"(?P<part>\d{1,2})"
 _OF_A_YEAR = [
     re.compile(pattern)
     for pattern in (
-        rf"{_YEAR}{_GAP}(?:(?:q|p|m)\d\d?{_GAP})?{_UNIT}{_GAP}{_PART}",
+        rf"{_YEAR}{_GAP}(?:(?:q|p|m)(?P<within>\d\d?){_GAP})?{_UNIT}{_GAP}{_PART}",
         rf"{_UNIT}{_GAP}{_PART}[ ,_./-]+{_YEAR}",
         rf"(?:fy ?|(?=\d{{4}}\D)){_YEAR}[ ,_./-]+{_PART}(?P<unit>)",
         rf"{_PART}[ ,_./-]+(?P<year>\d{{4}})(?P<unit>)",
@@ -43,9 +47,12 @@ class Dated(NamedTuple):
 
 
 class PartOfYear(NamedTuple):
+    """`within` is the quarter or period that the label names before its week, or 0."""
+
     year: int
     part: int
     unit: Literal["week", "period", "month", ""]
+    within: int = 0
 
 
 Label = Dated | PartOfYear | int | None
@@ -58,11 +65,14 @@ def parse_label(text: str) -> Label:
     if (number := _NUMBER.fullmatch(cell)) and not (is_dotted_week or (len(cell) == 8 and _first_date(cell))):
         return int(number[1])
     for pattern in _OF_A_YEAR:
-        if (found := pattern.fullmatch(cell)) and int(found["part"]) <= 54:
+        if (found := pattern.fullmatch(_FILLER.sub("", cell))) and int(found["part"]) <= 54:
             year, part = full_year(found["year"]), int(found["part"])
             unit = found["unit"][:1]
             return PartOfYear(
-                year, part, "period" if unit == "p" else "month" if unit == "m" else "week" if unit else ""
+                year,
+                part,
+                "period" if unit == "p" else "month" if unit == "m" else "week" if unit else "",
+                int(found.groupdict().get("within") or 0),
             )
     if found := _NAMED_MONTH.fullmatch(cell):
         return PartOfYear(full_year(found[2] or found[3]), _MONTHS.index(found[1] or found[4]) + 1, "month")

@@ -8,7 +8,9 @@ from scipy import linalg, sparse
 
 from ewdp_ray.tables.formats.usual_headings import TOTAL
 
-_FEWEST_CELLS, _MOST_IDS, _MOST_ROWS = 10, 2000, 300_000
+_FEWEST_CELLS, _MOST_IDS = 10, 2000
+# About this many rows, of some of the dates, are enough to find them.
+MOST_COMPARED = 300_000
 # The share of a total's sum of squares that rounding may leave unexplained.
 _ROUNDING = 1e-5
 
@@ -19,7 +21,7 @@ def totals_among(rows: pl.DataFrame, key: str, names: Sequence[str]) -> list[int
     A blank id is the position after the last name.
     """
     other = "store" if key == "product" else "product"
-    rows = rows.filter(pl.col("units") > 0, pl.col("time") % (1 + len(rows) // _MOST_ROWS) == 0)
+    rows = rows.filter(pl.col("units") > 0)
     ids, column = np.unique(rows[key].to_numpy(), return_inverse=True)
     if len(ids) < 3:
         return []

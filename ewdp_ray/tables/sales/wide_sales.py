@@ -16,15 +16,14 @@ from ewdp_ray.tables.sales.amounts import numbers_or_nulls
 from ewdp_ray.tables.sales.time_labels import parse_label
 
 _FEWEST_WEEKS = 8
-_MEASURED = re.compile(r"(?i)^(units|qty|quantity|price|revenue|promo)[ _.-]+(.+)$")
+_MEASURES = "units|qty|quantity|price|revenue|promo"
+_MEASURED = re.compile(rf"(?i)(?:({_MEASURES})[ _.-]+)?(.*?)(?:[ _.-]+({_MEASURES}))?", re.DOTALL)
 
 
 def with_weeks_as_rows(table: RawTable, options: SalesOptions) -> RawTable:
     """A measure is named in each heading, as "units 2024-01-01", or in a column; or there is only one."""
-    split = {
-        at: found.groups() if (found := _MEASURED.match(name)) else ("", name)
-        for at, name in enumerate(table.header)
-    }
+    headings = (found for name in table.header if (found := _MEASURED.fullmatch(name)))
+    split = {at: (found[1] or found[3] or "", found[2]) for at, found in enumerate(headings)}
     weeks = {at: pair for at, pair in split.items() if parse_label(pair[1]) is not None}
     if len(weeks) < _FEWEST_WEEKS:
         if sum(bool(re.fullmatch(r"d_?\d+", name)) for name in table.header) >= _FEWEST_WEEKS:

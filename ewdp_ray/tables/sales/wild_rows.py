@@ -12,8 +12,11 @@ from ewdp_ray.tables.sales.tally import Tally
 _SERIES = ["product", "store"]
 _UNITS, _PRICE = pl.col("units"), pl.col("price")
 # The deepest real cuts leave a fifth of the price, and a promotion can sell 100 times an ordinary week.
-_PRICE_FACTOR, _UNITS_FACTOR, _PERIOD_FACTOR = 6, 50, 25
-_FEWEST = 8
+_PRICE_FACTOR, _UNITS_FACTOR, _PERIOD_FACTOR, _UNCUT_PERIOD_FACTOR = 6, 50, 25, 8
+_FEWEST, _LOOKED_AT = 8, 100_000
+_FOLLOWS = pl.all_horizontal(pl.col(_SERIES) == pl.col(_SERIES).shift()) & (
+    pl.col("time") != pl.col("time").shift()
+)
 
 
 def without_returns(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
@@ -43,37 +46,42 @@ def without_unpriced(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
     return _set_aside(rows, (_UNITS > 0) & _PRICE.is_null(), "zero_prices", tally)
 
 
-def differenced(rows: pl.DataFrame, tally: Tally) -> pl.DataFrame:
-    """Running totals almost never fall, but for a new start each year. The money may be one too."""
-    follows = pl.all_horizontal(pl.col(_SERIES) == pl.col(_SERIES).shift()) & (
-        pl.col("time") != pl.col("time").shift()
-    )
-    step = pl.when(follows).then(_UNITS.cast(pl.Float64).diff())
-    count, rising, falling = rows.select(n=step.count(), up=(step > 0).mean(), down=(step < 0).mean()).row(0)
-    if (
-        count < 4 * _FEWEST
-        or rising < 0.7
-        or falling > 0.05
-        or rows.group_by(_SERIES).agg(g=_UNITS.max() / _UNITS.min()).select(pl.median("g")).item() < 4
-    ):
+def differenced(rows: pl.DataFrame, tally: Tally, *, from_revenue: bool) -> pl.DataFrame:
+    """The units, the money or both may be running totals."""
+    money = _UNITS.cast(pl.Float64) * _PRICE
+    if _is_running(rows, _UNITS.cast(pl.Float64)):
+        units = _steps(_UNITS.cast(pl.Float64))
+        # A week's own money over the units to date gives a price that keeps falling.
+        level = rows.select(_PRICE.log().diff().filter(_FOLLOWS & (_UNITS.diff() > 0)).mean()).item()
+        price = (money if (level or 0) < -0.02 else _steps(money)) / units if from_revenue else _PRICE
+    elif from_revenue and _is_running(rows, money):
+        units, price = _UNITS, _steps(money) / _UNITS
+    else:
         return rows
     tally.add("running_totals", rows["row"])
-    money = _UNITS.cast(pl.Float64) * _PRICE
-    # An average price to date barely moves. A week's own price, or its money over units to date, does.
-    moves, level = rows.select(
-        a=pl.when(follows).then(_PRICE.log().diff().abs()).mean(),
-        b=(_PRICE.log().diff().filter(follows)).mean(),
-    ).row(0)
-    units = (
-        pl.when(step >= 0).then(step).when(follows | (3 * step.median().over(_SERIES) >= _UNITS)).then(_UNITS)
-    )
-    if level < -0.02:
-        price = money / units
-    else:
-        price = pl.when(step > 0).then(money.diff() / step).otherwise(_PRICE) if moves < 0.02 else _PRICE
-    return rows.with_columns(
-        units=units.cast(pl.Float32),
-        price=pl.when(price.is_finite() & (price > 0)).then(price).cast(pl.Float32),
+    price = pl.when(price.is_finite() & (price > 0)).then(price)
+    return rows.with_columns(units=units.cast(pl.Float32), price=price.cast(pl.Float32))
+
+
+def _is_running(rows: pl.DataFrame, values: pl.Expr) -> bool:
+    """Running totals almost never fall, but where all start afresh, as in a new month or year."""
+    steps = rows.head(_LOOKED_AT).select("time", step=pl.when(_FOLLOWS).then(values.diff())).drop_nulls()
+    falls = pl.col("step") < 0
+    usual = steps.filter((falls.mean().over("time") <= 0.75) | (pl.len().over("time") < 3))
+    if len(usual) < max(4 * _FEWEST, 0.65 * len(steps)):
+        return False
+    rising, falling = usual.select(up=(pl.col("step") > 0).mean(), down=falls.mean()).row(0)
+    if rising < 0.7 or falling > 0.04:
+        return False
+    return rows.group_by(_SERIES).agg(span=values.max() / values.min()).select(pl.median("span")).item() > 3
+
+
+def _steps(total: pl.Expr) -> pl.Expr:
+    """A series' first total is kept only if it is the size of one period."""
+    step = pl.when(_FOLLOWS).then(total.diff())
+    afresh = ((step < 0).mean().over("time") > 0.75).fill_null(False)
+    return (
+        pl.when((step >= 0) & ~afresh).then(step).when(_FOLLOWS | (3 * step.median().over(_SERIES) >= total)).then(total)
     )
 
 
@@ -89,7 +97,10 @@ def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]
         times=pl.when(enough).then(sold / spread["usual"]),
         beyond=pl.when(enough).then(sold / spread["busy"]),
     )
-    is_odd = ~pl.col("times").is_between(1 / _PERIOD_FACTOR, _PERIOD_FACTOR)
+    factor = (
+        pl.when(pl.col("dearer").is_between(0.2, 0.9)).then(_PERIOD_FACTOR).otherwise(_UNCUT_PERIOD_FACTOR)
+    )
+    is_odd = ~pl.col("times").is_between(1 / factor, factor)
     if rows.select(is_odd.any()).item():
         for where in (["period"], ["period", "store"]):
             periods = (
