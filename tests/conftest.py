@@ -33,9 +33,10 @@ SLOW_FIRST = ("test_manual", "test_joined_ray", "test_submit", "test_exact_poste
 def pytest_configure(config):
     """Compile once, and not in each of the processes that share the tests."""
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
-        from ewdp_ray.engine.runtime.compilation import compile_missing
+        from ewdp_ray.engine.runtime.compilation import compile_missing, compile_once
 
         compile_missing()
+        compile_once("demand")
 
 
 def pytest_collection_modifyitems(items):

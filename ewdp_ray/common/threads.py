@@ -24,6 +24,9 @@ def in_threads(
     The default is a thread for each core.
     """
     threads = threads or min(usable_cores(), _MOST_THREADS)
+    if threads == 1:
+        yield from map(function, items)
+        return
     waiting: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:

@@ -119,19 +119,28 @@ class DemandModel:
 
     def cross(self, products: Ints) -> Floats:
         """(product, every rival): the mean cross elasticities."""
-        likeness, found = self.likeness, np.zeros((len(products), len(self.mean)))
-        for kind, (classes, weights) in enumerate(zip(likeness.classes, likeness.weights, strict=True)):
-            size = self.mean[products, self.terms.own + kind, None]
-            found += (classes[products, None] == classes) * size * (weights * likeness.pull)
-        rows = np.arange(len(products))
-        found[rows[:, None], self.watched[products]] += self.mean[products, self.terms.count :]
-        found[rows, products] = 0
-        return found
+        return cross_elasticities(
+            self.terms, self.likeness, products, self.watched[products], self.mean[products]
+        )
 
     def slots(self, products: Ints, rivals: Ints) -> Ints:
         """The position of each pair among the product's watched rivals, or -1."""
         matches = self.watched[products] == rivals[..., None]
         return (matches * np.arange(1, self.watched.shape[1] + 1)).sum(-1) - 1
+
+
+def cross_elasticities(
+    terms: Terms, likeness: Likeness, products: Ints, watched: Ints, mean: Floats
+) -> Floats:
+    """(product, every rival), from those products' rows of a model."""
+    found, rows = np.zeros((len(products), len(likeness.share))), np.arange(len(products))
+    for kind, (classes, weights) in enumerate(zip(likeness.classes, likeness.weights, strict=True)):
+        found += (
+            (classes[products, None] == classes) * mean[:, terms.own + kind, None] * (weights * likeness.pull)
+        )
+    found[rows[:, None], watched] += mean[:, terms.count :]
+    found[rows, products] = 0
+    return found
 
 
 def packed(draws: NDArray, mean: Floats) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
@@ -152,7 +161,8 @@ def unpacked(codes: NDArray[np.int8], step: NDArray, mean: Floats) -> NDArray[np
 
 
 def bent(lift: NDArray) -> NDArray:
-    return np.clip(lift, 0, LARGEST_BENT) ** 2
+    clipped = np.clip(lift, 0, LARGEST_BENT)
+    return np.square(clipped, out=clipped)
 
 
 def range_of(draws: NDArray) -> tuple[NDArray, NDArray]:

@@ -127,10 +127,15 @@ class DemandTables:
         rank = np.r_[self._ids.rank("ordinal").to_numpy().astype(np.int64), 0]
         order = np.argsort(rank[model] * len(rank) + rank[rival])
         cross = Figures(*(np.r_[each, np.full(len(alone), np.nan)][order] for each in pairs.cross))
+        # This is by far the longest table. As enums its ids are stored once, and its rows share them.
+        ids = self._ids.cast(pl.Enum(self._ids.unique(maintain_order=True)))
         columns = {
-            "product": self._ids.gather(model[order]),
-            "competitor": self._ids.extend_constant(None, 1).gather(rival[order]),
+            "product": ids.gather(model[order]),
+            "competitor": ids.extend_constant(None, 1).gather(rival[order]),
         }
+        columns["category"] = pl.repeat(
+            self._category, len(order), dtype=pl.Enum([self._category]), eager=True
+        )
         return self._table(
             "elasticities", columns | _named("own", self._own.at(model[order])) | _named("cross", cross)
         )
@@ -262,7 +267,8 @@ def columns_as_table(table: str, category: str, columns: Mapping[str, Any]) -> p
         name: pl.repeat(category if name == "category" else None, count, dtype=schema[name], eager=True)
         for name in schema.keys() - columns.keys()
     }
-    given = {name: pl.Series(values, nan_to_null=True).cast(schema[name]) for name, values in columns.items()}
+    given = {name: pl.Series(values, nan_to_null=True) for name, values in columns.items()}
+    given = {name: each if each.dtype == pl.Enum else each.cast(schema[name]) for name, each in given.items()}
     return pl.DataFrame(blank | given).select(schema.names())
 
 

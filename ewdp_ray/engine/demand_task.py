@@ -1,13 +1,16 @@
 """What a worker does to fit one category's demand."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ewdp_ray.demand.fit.category_fit import fit_category
+from ewdp_ray.demand.fit.category_fit import Portion, fit_category, fit_portion
+from ewdp_ray.demand.fit.rivals import Attributes
 from ewdp_ray.demand.panel.rows import SalesRows
 from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.engine.demand_tables import DemandTables, unsold_tables
+from ewdp_ray.engine.runtime.compilation import compile_once
 from ewdp_ray.store.archive import Archive, pack
 from ewdp_ray.store.market_tables import early_tables, market_tables
 from ewdp_ray.tables.sales.matching import Described, Models
@@ -19,7 +22,10 @@ _ROWS_FOR_A_THREAD = 200_000
 
 @dataclass(frozen=True, eq=False)
 class DemandTask:
-    """Unless the model is to be `kept`, only the tables of the estimate are made."""
+    """Unless the model is to be `kept`, only the tables of the estimate are made.
+
+    `portions` of a large category may have been fitted on other nodes already.
+    """
 
     category: str
     key: str
@@ -28,10 +34,23 @@ class DemandTask:
     models: Models
     candidates: int
     kept: bool
+    portions: Sequence[Portion] = ()
 
     def threads(self) -> int:
         """The idle CPUs of a node that it could use."""
         return 1 + len(self.rows.week) // _ROWS_FOR_A_THREAD
+
+    def attributes(self, products: list[str]) -> Attributes:
+        return {
+            name: [values.get(each) for each in products]
+            for name, values in self.described.attributes.items()
+        }
+
+
+def fit_portion_task(task: DemandTask, count: int, number: int, threads: int = 1) -> Portion:
+    compile_once("demand")
+    series = build_series(task.rows.of_sold_products())
+    return fit_portion(series, task.attributes(series.products), number, count, threads)
 
 
 def fit_demand_task(task: DemandTask, threads: int = 1) -> Archive:
@@ -39,12 +58,11 @@ def fit_demand_task(task: DemandTask, threads: int = 1) -> Archive:
     series = build_series(rows)
     if not rows.products:
         return Archive(pack(record, {}, unsold_tables(task.category, task.key, series, task.models)))
-    attributes = {
-        name: [values.get(each) for each in rows.products]
-        for name, values in task.described.attributes.items()
-    }
+    compile_once("demand")
     cost = np.array([task.described.costs.get(each, np.nan) for each in series.model_ids])[series.model]
-    fit = fit_category(series, attributes, cost, task.candidates, threads)
+    fit = fit_category(
+        series, task.attributes(series.products), cost, task.candidates, threads, task.portions
+    )
     made = DemandTables(task.category, series, fit, task.models, task.candidates)
     tables = made.of_estimate(task.key)
     if task.kept:

@@ -111,6 +111,13 @@ class Engine(ExitStack):
                     future.cancel()
                 self._loop.call_soon_threadsafe(self._pool.expect, 0)
 
+    def nodes(self) -> int:
+        """How many machines have a worker, after a short wait for those that the cluster has room for."""
+        if not isinstance(self._cluster, JoinedRay):
+            return 1
+        self._wait(self._submit(self._pool.muster(self._pool.size)))
+        return len({worker.node for worker in self._pool.supply.workers}) or 1
+
     def _find_ray(self, address: str | None) -> JoinedRay | EmbeddedRay | None:
         if joined := cluster_address(address):
             return self.enter_context(JoinedRay(joined))

@@ -1,6 +1,7 @@
 """The demand stage: a fitted model for each category's sales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
@@ -9,9 +10,16 @@ from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.common.wording import counted, listing
 from ewdp_ray.config.run_config import Config
 from ewdp_ray.demand import REVISION
+from ewdp_ray.demand.fit.pooled_fit import blocks_of
 from ewdp_ray.demand.panel.rows import WEEK
 from ewdp_ray.demand.reasons import LEAST_WEEKS
-from ewdp_ray.engine.demand_task import ESTIMATE_TABLES, PLANNING_TABLES, DemandTask, fit_demand_task
+from ewdp_ray.engine.demand_task import (
+    ESTIMATE_TABLES,
+    PLANNING_TABLES,
+    DemandTask,
+    fit_demand_task,
+    fit_portion_task,
+)
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.errors import InputError
 from ewdp_ray.pipeline.category_work import joined, stored_or_worked_out
@@ -53,10 +61,12 @@ def fit_demand(
         for name, rows in sold.digests.items()
     }
 
+    products = sum(len(part.models.roster) for part in parts.values())
+
     def task_of(name: str) -> DemandTask:
-        return DemandTask(
-            name, keys[name], sold.rows(name), sold.described(name), parts[name].models, candidates, kept
-        )
+        models = parts[name].models
+        task = DemandTask(name, keys[name], sold.rows(name), sold.described(name), models, candidates, kept)
+        return _shared_among_nodes(task, len(models.roster) / products, engine)
 
     names = ESTIMATE_TABLES + PLANNING_TABLES * kept
     archives = stored_or_worked_out(fit_demand_task, task_of, keys, engine, files, DemandTask.threads)
@@ -64,6 +74,17 @@ def fit_demand(
     named = sold.sales.members.drop_nulls("name")
     ids = [named.select("category", "name", product=each) for each in ("model", "product")]
     return Demand(keys, tables | joined(["names"], [{"names": pl.concat(ids).unique().sort(pl.all())}]))
+
+
+def _shared_among_nodes(task: DemandTask, share: float, engine: Engine) -> DemandTask:
+    """A large category gets the nodes that its `share` of the work deserves. Each repeats the groundwork."""
+    if (blocks := len(blocks_of(len(task.rows.products)))) == 1:
+        return task
+    if (count := min(round(share * engine.nodes()), blocks)) < 2:
+        return task
+    work = partial(fit_portion_task, task, count)
+    portions = engine.map(work, range(count), start_workers=True, threads=lambda _: task.threads())
+    return replace(task, portions=list(portions))
 
 
 def controls_in_words(sales: Sales) -> str:

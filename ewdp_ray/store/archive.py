@@ -52,6 +52,11 @@ def pack(
     return buffer.getvalue()
 
 
+def _with_texts(table: pl.DataFrame) -> pl.DataFrame:
+    enums = [name for name, kind in table.schema.items() if isinstance(kind, pl.Enum)]
+    return table.cast(dict.fromkeys(enums, pl.String)) if enums else table
+
+
 def _seal(content: memoryview) -> bytes:
     return b"crc32 %08x" % zlib.crc32(content[:-_SEAL_BYTES])
 
@@ -70,8 +75,9 @@ class Archive:
         return {name: np.load(content, allow_pickle=False) for name, content in self._members(".npy")}
 
     def frames(self, names: Container[str] | None = None) -> dict[str, pl.DataFrame]:
-        """All the tables, or those of these names."""
-        return {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows", names)}
+        """All the tables, or those of these names. Ids that were stored as an enum come back as text."""
+        tables = {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows", names)}
+        return {name: _with_texts(table) for name, table in tables.items()}
 
     def has_frame(self, name: str) -> bool:
         with self._open() as archive:

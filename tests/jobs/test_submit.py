@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import polars as pl
 import pytest
 import yaml
 from polars.testing import assert_frame_equal
@@ -80,6 +81,23 @@ def test_the_scheduled_job_goes_from_sales_to_a_report_on_two_nodes(cluster, tmp
     (report,) = tmp_path.glob("runs/*/report.html")
     run = ewdp_ray.load(report.parent)
     assert (run.table("demand").height, run.info["workers"]["count"]) == (36, 2)
+
+
+def test_a_large_category_is_shared_between_the_nodes_with_the_same_result(cluster, tmp_path):
+    sales = next(SimulatedSales(categories=1, products=620, stores=1).sales())
+    sales.write_parquet(tmp_path / "sales.parquet")
+    program = """
+import sys, ewdp_ray
+from ewdp_ray.engine import session
+mapped, plain = [], session.Engine.map
+session.Engine.map = lambda *given, **options: mapped.append(given[2]) or plain(*given, **options)
+ewdp_ray.estimate(sys.argv[1], address="auto", quiet=True).write_parquet(sys.argv[2])
+assert range(2) in mapped
+"""
+    command = [sys.executable, "-c", program, tmp_path / "sales.parquet", tmp_path / "estimate.parquet"]
+    subprocess.run(command, env=cluster, timeout=300, check=True)
+    local = ewdp_ray.estimate(sales, engine="local", workers=1, quiet=True)
+    assert_frame_equal(pl.read_parquet(tmp_path / "estimate.parquet"), local, check_exact=True)
 
 
 def test_auto_passes_over_a_web_address(cluster, tmp_path):

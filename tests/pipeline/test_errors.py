@@ -66,6 +66,13 @@ def test_the_same_sales_give_the_same_results_on_any_number_of_workers(tmp_path)
         assert_frame_equal(one.table(name), two.table(name), check_exact=True)
 
 
+def test_a_model_in_each_of_many_stores_converges_and_every_one_is_placed(tmp_path):
+    sales = next(SimulatedSales(categories=1, products=12, stores=40).sales())
+    run = quick_run(None, tmp_path, sales=sales, by="store", competitors=None)
+    assert category(run)["converged"]
+    assert run.posterior(category(run)["category"]).labels.shape[2] == run.products.height > 400
+
+
 def test_four_more_weeks_raise_nothing_and_a_planted_change_is_raised(tmp_path):
     largest = SALES.group_by("product").agg(pl.sum("units")).sort("units")["product"][-1]
     steeper = pl.col("units") * (pl.col("price") / pl.mean("price").over("product")) ** pl.when(

@@ -1,15 +1,20 @@
 """Everything that is learnt from one category's sales."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ewdp_ray.common.threads import in_threads
 from ewdp_ray.demand.effects import Effects
 from ewdp_ray.demand.fit import self_test
 from ewdp_ray.demand.fit.group_fit import fit_groups
+from ewdp_ray.demand.fit.pooled_fit import BlockFit, PooledFit, blocks_of
 from ewdp_ray.demand.fit.rivals import Attributes
-from ewdp_ray.demand.model import aftermath, packed, unpacked
+from ewdp_ray.demand.model import aftermath
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
 from ewdp_ray.demand.shelf import Market, history, shelf_of
 from ewdp_ray.model.arrays import Floats
@@ -30,27 +35,59 @@ class CategoryFit:
     others: Singles
 
 
+class Portion(NamedTuple):
+    """Some of a large category's blocks of products, by number: of the whole fit, and of the held-out one."""
+
+    whole: dict[int, BlockFit]
+    early: dict[int, BlockFit]
+
+
+def fit_portion(
+    series: SalesSeries, attributes: Attributes, number: int, count: int, threads: int
+) -> Portion:
+    """The work of one of `count` machines."""
+    numbers = range(number, len(blocks_of(len(series.products))), count)
+    whole = PooledFit.of(series, attributes, rough=False).blocks(numbers, threads)
+    return Portion(whole, self_test.early_fit(series, attributes).blocks(numbers, threads))
+
+
 def fit_category(
-    series: SalesSeries, attributes: Attributes, cost: Floats, candidates: int, threads: int = 1
+    series: SalesSeries,
+    attributes: Attributes,
+    cost: Floats,
+    candidates: int,
+    threads: int = 1,
+    portions: Sequence[Portion] = (),
 ) -> CategoryFit:
-    """`cost` is by series. The draws have a fixed seed, and no result depends on the number of `threads`."""
-    each = max(1, threads // 2)
-    with ThreadPoolExecutor(min(threads, 2)) as pool:
-        tests = pool.submit(self_test.both_tests, series, attributes, candidates, each)
-        market, settled, listed, rest = pool.submit(
-            _fit_market, series, attributes, cost, candidates, each
-        ).result()
-        held_out, by_chance = tests.result()
-    return CategoryFit(market, settled, held_out, listed, by_chance, rest)
+    """`cost` is by series. No result depends on the `threads`, or on which `portions` are done already."""
+    done = Portion(
+        *({number: rows for each in portions for number, rows in each[side].items()} for side in (0, 1))
+    )
+    work: list[Callable[[], Any]] = [
+        partial(_fit_market, series, attributes, cost, done.whole, threads),
+        partial(_test, series, attributes, candidates, done.early, threads),
+    ]
+    (market, settled, rest), (held_out, by_chance) = in_threads(call, work, min(threads, 2))
+    return CategoryFit(
+        market, settled, held_out, self_test.listed_sizes(market.model, candidates), by_chance, rest
+    )
+
+
+def _test(
+    series: SalesSeries, attributes: Attributes, candidates: int, done: dict[int, BlockFit], threads: int
+) -> tuple[self_test.HeldOut | None, tuple[float, float]]:
+    early = self_test.early_fit(series, attributes)
+    by_chance = self_test.placebo(early, candidates)
+    if not self_test.held_out_weeks(series):
+        return None, by_chance
+    return self_test.on_last_weeks(series, early.model(done, threads)[0]), by_chance
 
 
 def _fit_market(
-    series: SalesSeries, attributes: Attributes, cost: Floats, candidates: int, threads: int
-) -> tuple[Market, bool, tuple[float, float], Singles]:
-    fit = self_test.fit_series(series, attributes, threads)
-    model = fit.model(np.random.default_rng(0))
-    model = replace(model, draws=unpacked(*packed(model.draws, model.mean), model.mean))
-    listed, own, settled = self_test.listed_sizes(fit, candidates), fit.own, fit.posterior.settled
+    series: SalesSeries, attributes: Attributes, cost: Floats, done: dict[int, BlockFit], threads: int
+) -> tuple[Market, bool, Singles]:
+    fit = PooledFit.of(series, attributes, rough=False)
+    (model, settled), own = fit.model(done, threads), fit.own
     del fit
 
     effects, past = Effects(model, series.product, series.store, series.model), history(series)
@@ -71,4 +108,4 @@ def _fit_market(
         *(series.products, series.stores, series.groups, series.group_of_store, series.period),
         *(series.control_names, np.reshape(ranges, (-1, 3)), model, shelf, by_group),
     )
-    return market, settled, listed, rest
+    return market, settled, rest

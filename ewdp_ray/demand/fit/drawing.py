@@ -1,16 +1,18 @@
 """Draws from a category's posterior. They start normal, and Gibbs steps give them the priors' true shapes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from ewdp_ray.demand.fit import priors
-from ewdp_ray.demand.fit.mixtures import mixture_posterior, normalised, pick
+from ewdp_ray.demand.fit.kernels.departures import gibbs_sweep
+from ewdp_ray.demand.fit.mixtures import normalised, pick
 from ewdp_ray.demand.fit.propagation import CategoryPosterior
 from ewdp_ray.demand.model import DRAWS, FLATTEST
 from ewdp_ray.model.arrays import Floats
 
 _SHARED_SWEEPS, _LOCAL_SWEEPS = 6, 2
-_PRODUCTS_AT_ONCE = 64
 # Were the own elasticity a random walk, today's would differ from its mean by this many variances of drift.
 _DRIFT_AHEAD = 3.0
 # Shoppers need not follow our equation, so the pattern as a whole may be out by about the first share,
@@ -36,35 +38,34 @@ def falling(mean: Floats, spread: Floats, quantile: Floats | float) -> Floats:
     return mean + spread * special.ndtri_exp(allowed + np.log(np.maximum(quantile, 1e-12)))
 
 
-def draw_coefficients(posterior: CategoryPosterior, rng: np.random.Generator) -> np.ndarray:
+class SharedDraws(NamedTuple):
+    """`values` is (term, draw). `size` multiplies the pattern, and `bend` is added to its curve."""
+
+    values: Floats
+    size: Floats
+    bend: Floats
+
+
+def draw_shared(posterior: CategoryPosterior, rng: np.random.Generator) -> SharedDraws:
+    size, bend = _normals((2, DRAWS), rng)
+    pattern = posterior.shared[posterior.terms.pattern].sum()
+    return SharedDraws(_shared(posterior, rng), 1 + _SIZE_DOUBT * size, _BEND_DOUBT * pattern * bend)
+
+
+def draw_coefficients(posterior: CategoryPosterior, shared: SharedDraws, rng: np.random.Generator) -> Floats:
     """(product, term and then watched rival, draw)."""
-    terms, (products, count) = posterior.terms, posterior.local.shape
-    shared, extra = _shared(posterior, rng), own_errors(posterior)
-    centres, variances, log_weights = posterior.departures()
-    draws = np.empty((products, count, DRAWS), np.float32)
-    for start in range(0, products, _PRODUCTS_AT_ONCE):
-        part = slice(start, start + _PRODUCTS_AT_ONCE)
-        values = _root(posterior.covariance[part]) @ _normals(draws[part].shape, rng)
-        values += posterior.local[part, :, None] - posterior.coupling[part] @ (
-            shared - posterior.shared[:, None]
+    terms, extra = posterior.terms, own_errors(posterior)
+    draws = _root(posterior.covariance) @ _normals((*posterior.local.shape, DRAWS), rng)
+    draws += posterior.local[..., None] - posterior.coupling @ (shared.values - posterior.shared[:, None])
+    draws[:, : terms.count] += shared.values
+    prior, shape = posterior.departures(), draws[:, terms.count :].shape
+    for _ in range(_LOCAL_SWEEPS):
+        gibbs_sweep(
+            prior, posterior.gram, posterior.score, rng.random(shape), rng.standard_normal(shape), draws
         )
-        values[:, : terms.count] += shared
-        gram, score = posterior.gram[part], posterior.score[part]
-        for at in list(range(terms.count, count)) * _LOCAL_SWEEPS:
-            precision, pair = gram[:, at, at, None], (part, at - terms.count, None)
-            linear = score[:, at, None] - (gram[:, None, at] @ values)[:, 0] + precision * values[:, at]
-            chance, mean, variance = mixture_posterior(
-                precision, linear, centres[pair], variances[pair], log_weights[pair]
-            )
-            chosen = pick(chance, rng)
-            mean, variance = (np.take_along_axis(each, chosen, -1)[..., 0] for each in (mean, variance))
-            values[:, at] = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
-        values[:, : terms.own] += np.sqrt(extra[part, :, None]) * _normals(values[:, : terms.own].shape, rng)
-        draws[part] = values
-    draws[:, terms.pattern] *= 1 + _SIZE_DOUBT * _normals((DRAWS,), rng)
-    draws[:, terms.rival_bend] += (
-        _BEND_DOUBT * posterior.shared[terms.pattern].sum() * _normals((DRAWS,), rng)
-    )
+    draws[:, : terms.own] += np.sqrt(extra[..., None]) * _normals(draws[:, : terms.own].shape, rng)
+    draws[:, terms.pattern] *= shared.size
+    draws[:, terms.rival_bend] += shared.bend
     mean, spread = posterior.totals[:, :1], np.sqrt(posterior.variances[:, :1] + extra[:, :1])
     draws[:, 0] = falling(mean, spread, (draws[:, 0].argsort(1).argsort(1) + 1) / (DRAWS + 1))
     return draws

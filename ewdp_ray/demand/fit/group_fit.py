@@ -11,7 +11,7 @@ from ewdp_ray.demand.fit.drawing import falling
 from ewdp_ray.demand.fit.mixtures import mixture_posterior, moments
 from ewdp_ray.demand.fit.own_pass import OwnFit
 from ewdp_ray.demand.fit.priors import OWN
-from ewdp_ray.demand.fit.weekly_split import detrend
+from ewdp_ray.demand.fit.weekly_split import detrend, detrend_evenly
 from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
 from ewdp_ray.model.arrays import Floats
@@ -38,21 +38,18 @@ def fit_groups(
             np.zeros_like(left[:1]),
         ]
     )
-    promotions = effects.promotions(past)
+    promotions, moves = effects.promotions(past), detrend_evenly(moves, series.period)
     precision, linear = np.zeros((2, count, 2 + model.watched.shape[1]), np.float32)
     overlap = np.zeros((len(series.products), model.watched.shape[1], model.watched.shape[1]), np.float32)
     for product in range(len(series.products)):
         part = series.of(product)
         rows = slice(series.model[part.start], series.model[part.stop - 1] + 1)
         if rows.stop - rows.start > 1:
-            own_columns = [
-                past.price[None, part],
-                promotions[None, part],
-                moves[effects.watched_series[:, part]],
-                left[None, part],
-            ]
+            columns = np.empty((3 + model.watched.shape[1], *left[part].shape), np.float32)
+            columns[0], columns[1], columns[2] = left[part], past.price[part], promotions[part]
+            np.take(moves, effects.watched_series[:, part], 0, columns[3:], "wrap")
             precision[rows], linear[rows], overlap[product] = _evidence(
-                np.concatenate(own_columns), own.weights[part], series.model[part] - rows.start, series.period
+                columns, own.weights[part], series.model[part] - rows.start, series.period
             )
     owner = series.models // len(series.groups)
     size = model.likeness.pull[owner, None].astype(np.float32)
@@ -83,15 +80,18 @@ def fit_groups(
 def _evidence(
     columns: Singles, weights: Singles, group: np.ndarray, period: str
 ) -> tuple[Floats, Floats, Floats]:
-    """For each group and difference, its likelihood's precision and linear term; and how rivals overlap."""
-    used = detrend(columns, weights, period).max()
-    columns[-1] -= ratio((columns[-1] * weights).sum(0), weights.sum(0))
+    """For each group and difference, its likelihood's precision and linear term; and how rivals overlap.
+
+    The columns are what is left to explain, the own price, the controls' effect, and the rivals, detrended.
+    """
+    used = detrend(columns, weights, period, slice(3)).max()
+    columns[0] -= ratio((columns[0] * weights).sum(0), weights.sum(0))
     if (groups := group[-1] + 1) < len(group):
         totals = np.array([sums_by(group, each * weights, groups) for each in columns])
         weights = sums_by(group, weights, groups)
         columns = ratio(totals, weights).astype(np.float32)
     columns = (columns * np.sqrt(weights) if (weights != 1).any() else columns).swapaxes(0, 1)
-    own, rivals, left = columns[:, :2], columns[:, 2:-1], columns[:, -1]
+    left, own, rivals = columns[:, 0], columns[:, 1:3], columns[:, 3:]
     free = np.maximum((weights > 0).sum(1) - used - 2, 0)
     inverse = np.linalg.inv(own @ own.mT + 1e-4 * np.eye(2, dtype=np.float32))
     slopes = inverse @ (own @ left[..., None])

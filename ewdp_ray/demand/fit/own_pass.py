@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ewdp_ray.demand.fit.priors import CONTROL, OWN
-from ewdp_ray.demand.fit.weekly_split import split_weeks
+from ewdp_ray.demand.fit.weekly_split import in_batches, residuals_within, split_weeks
 from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.panel.response import response
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
-from ewdp_ray.model.arrays import Floats
+from ewdp_ray.model.arrays import Floats, Ints
 
 # The noise in log units that a series with hardly any weeks is taken to have, and its weight in weeks.
 USUAL_NOISE, USUAL_NOISE_WEEKS = 0.25, 0.5
 # As a rival, a product is taken to respond to its price at least this much.
 _LEAST_PULL = 0.5
 _MOST_DISTRUST = 1.5
+_CELLS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,27 +41,27 @@ class OwnFit:
         return np.maximum(-self.slopes[:, 0], _LEAST_PULL)
 
 
-def fit_own(
-    series: SalesSeries,
-) -> OwnFit:
-    products = np.arange(len(series.products))
-    values, weights, surprise = np.zeros((3, *series.units.shape), np.float32)
+def fit_own(series: SalesSeries) -> OwnFit:
+    values, surprise = np.log(np.where(series.units > 0, series.units, 1)), np.empty_like(series.regular)
+    weights = (series.units > 0).astype(np.float32, order="C")
+    for part in map(series.of, np.unique(series.product[(series.units == 0).any(1)])):
+        terms = np.concatenate([series.log_price[None, part], series.controls[:, part]])
+        values[part], weights[part] = response(series.units[part], terms)
     spans = np.array([np.ptp(control) or 1.0 for control in series.controls], float)
     centre = np.r_[OWN.centre, CONTROL.centre / spans]
     spread = np.r_[OWN.spread, CONTROL.spread / spans]
-    grams, scores = (
-        np.zeros((len(products), len(centre), len(centre))),
-        np.zeros((len(products), len(centre))),
-    )
-    clashes = np.zeros((len(products), 2))
-    for at, product in enumerate(products.tolist()):
-        part = series.of(product)
-        terms = np.concatenate([series.log_price[None, part], series.controls[:, part]])
-        values[part], weights[part] = response(series.units[part], terms)
-        columns = np.concatenate([values[None, part], terms])
-        grams[at], scores[at], surprise[part], clashes[at] = _regress(
-            columns, weights[part], series.period, centre, spread
+    found = []
+    for products in in_batches(
+        series.starts, np.arange(len(series.products)), _CELLS_AT_ONCE // len(series.weeks)
+    ):
+        starts = series.starts[products[0] : products[-1] + 2]
+        part = slice(starts[0], starts[-1])
+        columns = np.concatenate([values[None, part], series.log_price[None, part], series.controls[:, part]])
+        surprise[part], *sums = _regress(
+            columns, weights[part], starts - starts[0], series.period, centre, spread
         )
+        found.append(sums)
+    grams, scores, clashes = map(np.concatenate, zip(*found, strict=True))
     # Those with few price changes borrow from the rest.
     precision = np.diag(1 / np.r_[OWN.differences, CONTROL.differences / spans] ** 2)
     inverse = np.linalg.inv(grams + precision)
@@ -77,39 +78,40 @@ def fit_own(
 
 
 def _regress(
-    columns: Singles, weights: Singles, period: str, centre: Floats, spread: Floats
+    columns: Singles, weights: Singles, starts: Ints, period: str, centre: Floats, spread: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    split = split_weeks(columns, weights, period)
-    within = split.within.reshape(len(columns), -1)
-    week_weight = ratio(split.weight, split.weight.max(keepdims=True))
-    grams = (split.between * week_weight) @ split.between.T, (within @ within.T).astype(float)
-    frees = split.free_weeks, split.free_rows
-    noises = [(gram[0, 0] + USUAL_NOISE**2) / (free + 1) for gram, free in zip(grams, frees, strict=True)]
+    """The surprise; and by product the Gram matrix and the score, in units of the noise, and the clash."""
+    split = split_weeks(columns, weights, starts, period)
+    week_weight = ratio(split.weight, split.weight.max(1, keepdims=True))
+    grams = np.array([(split.between * week_weight[:, None]) @ split.between.mT, split.gram])
+    frees = np.array([split.free_weeks, split.free_rows])
+    noises = (grams[..., 0, 0] + USUAL_NOISE**2) / (frees + 1)
     for _ in range(2):
-        gram = grams[0] / noises[0] + grams[1] / noises[1]
-        slopes = np.linalg.solve(gram[1:, 1:] + np.diag(spread**-2), gram[0, 1:] + centre / spread**2)
-        left = np.r_[1, -slopes]
-        noises = [
-            noise_of(left @ each @ left, free - len(slopes)) for each, free in zip(grams, frees, strict=True)
-        ]
-    weekly = left @ split.between * week_weight * ratio(np.ones(1), split.weight) / noises[0]
-    rest = (left.astype(np.float32) @ within).reshape(weights.shape)
-    surprise = weights * weekly + np.sqrt(weights) * rest / noises[1]
-    return gram[1:, 1:], gram[0, 1:], surprise, _clash(grams[0] / noises[0], grams[1] / noises[1], spread)
+        gram = (grams / noises[..., None, None]).sum(0)
+        slopes = np.linalg.solve(
+            gram[:, 1:, 1:] + np.diag(spread**-2), gram[:, 1:, :1] + (centre / spread**2)[:, None]
+        )
+        left = np.c_[np.ones(len(slopes)), -slopes[..., 0]]
+        noises = noise_of(np.einsum("pa,kpab,pb->kp", left, grams, left), frees - len(centre))
+    weekly = ratio((left[:, None] @ split.between)[:, 0] * week_weight, split.weight * noises[0, :, None])
+    owner = np.repeat(np.arange(len(left)), np.diff(starts))
+    rest, _ = residuals_within(columns, starts, left / noises[1, :, None])
+    surprise = weights * weekly.astype(np.float32)[owner] + np.sqrt(weights) * rest
+    return surprise, gram[:, 1:, 1:], gram[:, 0, 1:], _clash(grams / noises[..., None, None], spread)
 
 
-def _clash(between: Floats, within: Floats, spread: Floats) -> Floats:
-    """Hausman's statistic for the two parts' slopes, and its mean if they agree."""
+def _clash(grams: Floats, spread: Floats) -> Floats:
+    """(product, 2): Hausman's statistic for the two parts' slopes, and its mean if they agree."""
     ridge = np.diag((10 * spread) ** -2)
-    inverses = [np.linalg.inv(each[1:, 1:] + ridge) for each in (between, within)]
-    gap = inverses[0] @ between[0, 1:] - inverses[1] @ within[0, 1:]
-    precision = np.linalg.inv(inverses[0] + inverses[1])
-    free = np.trace(precision @ np.linalg.inv(precision + ridge * 100))
-    return np.array([min(gap @ precision @ gap, 10 * free), free])
+    inverses = np.linalg.inv(grams[..., 1:, 1:] + ridge)
+    gap = np.subtract(*(inverses @ grams[..., 1:, :1]))
+    precision = np.linalg.inv(inverses.sum(0))
+    free = np.einsum("pab,pba->p", precision, np.linalg.inv(precision + ridge * 100))
+    return np.c_[np.minimum((gap.mT @ precision @ gap)[:, 0, 0], 10 * free), free]
 
 
-def noise_of(squares: float, free: float) -> float:
+def noise_of(squares: Floats, free: Floats) -> Floats:
     """A variance from a sum of squares, which stays finite and above 0 however few the weeks."""
-    free = max(free, 0)
+    free = np.maximum(free, 0)
     assumed = USUAL_NOISE_WEEKS / (1 + free / 4) ** 2
-    return (max(squares, 0) + assumed * USUAL_NOISE**2) / (free + assumed)
+    return (np.maximum(squares, 0) + assumed * USUAL_NOISE**2) / (free + assumed)

@@ -1,73 +1,156 @@
-"""The steps of a fit to all the stores together, from series to model."""
+"""The steps of a fit to all the stores together, from series to model.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+A large category is fitted in blocks of products, given what a pilot has learnt of the category. The blocks
+depend only on its size, so any of them may be fitted on any thread or machine.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ewdp_ray.common.threads import in_threads
-from ewdp_ray.demand.fit.drawing import draw_coefficients, falling, own_errors
-from ewdp_ray.demand.fit.own_pass import OwnFit
+from ewdp_ray.demand.fit.drawing import SharedDraws, draw_coefficients, draw_shared, falling, own_errors
+from ewdp_ray.demand.fit.own_pass import OwnFit, fit_own
 from ewdp_ray.demand.fit.propagation import CategoryPosterior
-from ewdp_ray.demand.fit.rivals import Rivals
-from ewdp_ray.demand.fit.screening import watched_rivals
-from ewdp_ray.demand.fit.statistics import Columns, Statistics, columns_of, statistics_of
-from ewdp_ray.demand.model import DemandModel, Terms
+from ewdp_ray.demand.fit.rivals import Attributes, Rivals, likeness_of, rivals_of
+from ewdp_ray.demand.fit.screening import WATCHED, watched_rivals
+from ewdp_ray.demand.fit.statistics import Columns, statistics_of
+from ewdp_ray.demand.model import DemandModel, Terms, packed, unpacked
 from ewdp_ray.demand.panel.series import SalesSeries
 from ewdp_ray.model.arrays import Floats, Ints
 
 # A strength this small counts as measured only if the sales could tell it from nothing.
 _SMALL_STRENGTH = 0.01
+_MOST_FITTED_TOGETHER, _PILOT, _BLOCK = 600, 400, 250
+
+
+class BlockFit(NamedTuple):
+    """Some products' rows of a `DemandModel`. The draws are packed, and a rough fit has none."""
+
+    watched: Ints
+    mean: Floats
+    basis: Floats
+    hidden: Floats
+    codes: NDArray[np.int8]
+    step: NDArray[np.float32]
+    settled: NDArray[np.bool_]
+
+
+def blocks_of(products: int) -> list[Ints]:
+    return np.array_split(
+        np.arange(products), 1 if products <= _MOST_FITTED_TOGETHER else -(-products // _BLOCK)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class PooledFit:
-    """A fit of `products`, for which every product of the category is a rival."""
+    """One that is `rough` is only to be scored. With `turn`, rivals are turned round by so many weeks."""
 
     series: SalesSeries
     own: OwnFit
     rivals: Rivals
-    products: Ints
-    watched: Ints
-    posterior: CategoryPosterior
+    rough: bool
+    turn: int = 0
 
-    def means(self) -> Floats:
-        posterior, means = self.posterior, self.posterior.totals
-        spread = np.sqrt(posterior.variances[:, 0] + own_errors(posterior)[:, 0])
-        means[:, 0] = falling(means[:, 0], spread, 0.5)
-        return means
+    @classmethod
+    def of(cls, series: SalesSeries, attributes: Attributes, *, rough: bool) -> "PooledFit":
+        own = fit_own(series)
+        return cls(series, own, rivals_of(series, own, likeness_of(series, attributes, own.pull)), rough)
 
-    def model(self, rng: np.random.Generator | None) -> DemandModel:
-        """Of a fit of every product. Without `rng` it has no draws."""
-        posterior, rivals, means = self.posterior, self.rivals, self.means()
-        draws = draw_coefficients(posterior, rng) if rng else means[..., None].astype(np.float32)
-        return DemandModel(
-            posterior.terms,
+    def turned(self, weeks: int) -> "PooledFit":
+        return replace(self, rivals=self.rivals.turned(weeks, self.series.period), rough=True, turn=weeks)
+
+    def blocks(self, numbers: Sequence[int], threads: int) -> dict[int, BlockFit]:
+        blocks = blocks_of(len(self.series.products))
+        if len(blocks) == 1 or not numbers:
+            return {number: self.alone(blocks[0]) for number in numbers}
+        pilot = self._posterior(self._pilot_products())[1]
+        shared = draw_shared(pilot, np.random.default_rng(0))
+
+        def fit(number: int) -> BlockFit:
+            return self._rows(blocks[number], *self._posterior(blocks[number], pilot), shared, 1 + number)
+
+        return dict(zip(numbers, in_threads(fit, numbers, threads), strict=True))
+
+    def alone(self, products: Ints) -> BlockFit:
+        """These products, with nothing learnt from the others. Every product is a rival all the same."""
+        watched, posterior = self._posterior(products)
+        return self._rows(products, watched, posterior, draw_shared(posterior, np.random.default_rng(0)), 1)
+
+    def model(self, done: Mapping[int, BlockFit], threads: int) -> tuple[DemandModel, bool]:
+        """And whether it settled. The blocks that are not `done` are fitted here."""
+        numbers = range(len(blocks_of(len(self.series.products))))
+        fitted = {**done, **self.blocks([number for number in numbers if number not in done], threads)}
+        rows = BlockFit(*map(np.concatenate, zip(*map(fitted.pop, numbers), strict=True)))
+        draws = (
+            rows.mean[..., None].astype(np.float32)
+            if self.rough
+            else unpacked(rows.codes, rows.step, rows.mean)
+        )
+        rivals = self.rivals
+        model = DemandModel(
+            self.layout.terms,
             rivals.likeness,
-            self.watched,
-            means,
+            rows.watched,
+            rows.mean,
             draws,
-            self._basis(),
+            rows.basis,
             rivals.cut,
-            posterior.hidden,
+            rows.hidden,
+        )
+        return model, bool(rows.settled.all())
+
+    @cached_property
+    def layout(self) -> Columns:
+        terms = Terms(len(self.series.controls), len(self.rivals.likeness.names))
+        return Columns(terms, min(WATCHED, len(self.series.products) - 1))
+
+    def _pilot_products(self) -> Ints:
+        """The largest, whose sales say most, and an even spread of the rest."""
+        order = np.argsort(-self.rivals.likeness.share, kind="stable")
+        spread = np.linspace(_PILOT // 2, len(order) - 1, _PILOT // 2).astype(int)
+        return np.sort(order[np.r_[: _PILOT // 2, spread]])
+
+    def _posterior(
+        self, products: Ints, pilot: CategoryPosterior | None = None
+    ) -> tuple[Ints, CategoryPosterior]:
+        series, own, rivals = self.series, self.own, self.rivals
+        watched = watched_rivals(series, own, rivals, products)
+        stats = statistics_of(series, own, rivals, self.layout, products, watched, self.turn)
+        posterior = CategoryPosterior(
+            stats, self.layout, rivals.likeness, products, watched, own.spans, pilot
+        )
+        return watched, posterior.settle(roughly=self.rough)
+
+    def _rows(
+        self, products: Ints, watched: Ints, posterior: CategoryPosterior, shared: SharedDraws, seed: int
+    ) -> BlockFit:
+        mean = posterior.totals
+        mean[:, 0] = falling(
+            mean[:, 0], np.sqrt(posterior.variances[:, 0] + own_errors(posterior)[:, 0]), 0.5
+        )
+        draws = (
+            mean[..., None]
+            if self.rough
+            else draw_coefficients(posterior, shared, np.random.default_rng(seed))
+        )
+        basis, settled = self._basis(products, posterior), np.array([posterior.settled])
+        return BlockFit(
+            watched, mean, basis, posterior.hidden, *packed(draws.astype(np.float32), mean), settled
         )
 
-    def strengths(self) -> Iterator[Floats]:
-        """Each fitted product's mean strengths, for every rival."""
-        everyone, terms = np.arange(len(self.series.products)), self.posterior.terms
-        for product, watched, means in zip(self.products, self.watched, self.means(), strict=True):
-            cross = self.rivals.likeness.effects(product, everyone) @ means[terms.pattern]
-            cross[watched] += means[terms.count :]
-            yield cross / -means[0]
-
-    def _basis(self) -> Floats:
+    def _basis(self, products: Ints, posterior: CategoryPosterior) -> Floats:
         """The weight of a coefficient's own evidence, against the spread of what it borrows from."""
-        posterior, terms = self.posterior, self.posterior.terms
+        terms = posterior.terms
         precision, linear = posterior.cavities()
         borrowed = 1 / posterior.prior[0]
         borrowed[:, : terms.count] += np.diag(posterior.shared_covariance)
-        small = _SMALL_STRENGTH * self.rivals.likeness.pull[self.products, None]
+        small = _SMALL_STRENGTH * self.rivals.likeness.pull[products, None]
         expected = posterior.alike @ posterior.shared[terms.pattern]
         borrowed[:, terms.count :] = (expected / 2) ** 2 + posterior.local[:, terms.count :] ** 2 + small**2
         basis = precision * borrowed / (1 + precision * borrowed)
@@ -75,40 +158,3 @@ class PooledFit:
         rise = (linear[:, 0] + precision[:, 0] * posterior.shared[0]) / np.sqrt(precision[:, 0] + 1e-12)
         basis[:, 0] *= np.minimum(2 * special.ndtr(-rise), 1)
         return basis
-
-
-def fit_pooled(
-    series: SalesSeries,
-    own: OwnFit,
-    rivals: Rivals,
-    products: Ints,
-    turn: int = 0,
-    threads: int = 1,
-    *,
-    roughly: bool = False,
-) -> PooledFit:
-    """With `turn`, every rival's series is turned round in time by that many weeks, as a placebo."""
-    watched = watched_rivals(series, own, rivals, products, turn)
-    layout = Columns(Terms(len(series.controls), len(rivals.likeness.names)), watched.shape[1])
-
-    def statistics(at: int) -> Statistics:
-        columns, part = (
-            columns_of(series, own, rivals, layout, products[at], watched[at]),
-            series.of(products[at]),
-        )
-        if turn:
-            columns[layout.pattern.start : -1] = np.roll(columns[layout.pattern.start : -1], turn, axis=2)
-        return statistics_of(
-            columns, own.weights[part], rivals.lift[part], layout, series.period, own.distrust
-        )
-
-    found = (
-        in_threads(statistics, range(len(products)), threads)
-        if threads > 1
-        else map(statistics, range(len(products)))
-    )
-    stats = Statistics(*map(np.array, zip(*found, strict=True)))
-    posterior = CategoryPosterior(stats, layout, rivals.likeness, products, watched, own.spans).settle(
-        roughly=roughly
-    )
-    return PooledFit(series, own, rivals, products, watched, posterior)

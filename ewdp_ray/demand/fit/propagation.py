@@ -3,22 +3,26 @@
 A product's coefficients are the category's, plus its differences from them, plus its departures for the
 watched rivals. Priors that are not normal are stood in for by normals, refined until they agree with them.
 The spreads of the differences, the weights of the departures and each product's noise are learnt meanwhile.
+A large category learns all that is the category's from a `pilot` of its products, and fits the rest given it.
 """
 
 import numpy as np
 from scipy import special
 
 from ewdp_ray.demand.fit import priors
-from ewdp_ray.demand.fit.mixtures import matching_normal, mixture_posterior, moments, normalised
+from ewdp_ray.demand.fit.kernels.departures import COMPONENTS, DeparturePrior, tilted_moments
+from ewdp_ray.demand.fit.kernels.small_matrices import integrate_out, inverses
+from ewdp_ray.demand.fit.kernels.tangent import Tangent, linearised
+from ewdp_ray.demand.fit.mixtures import matching_normal, moments, normalised
 from ewdp_ray.demand.fit.screening import CHOSEN_BY_EVIDENCE
 from ewdp_ray.demand.fit.statistics import Columns, Statistics
 from ewdp_ray.demand.model import ABSENT_KINDS, Likeness
 from ewdp_ray.model.arrays import Floats, Ints
 
-_LEARNING, _MOST_TURNS = 16, 80
+_MOST_LEARNING, _MOST_LEARNING_ALONE, _MOST_SETTLING = 50, 5, 60
 _DAMPING = 0.6
 # The fit has settled when, in a turn, nearly every coefficient moves by less than this share of its error.
-_SETTLED, _NEARLY_ALL = 0.02, 0.99
+_SETTLED, _ROUGHLY_SETTLED, _NEARLY_ALL = 0.02, 0.08, 0.99
 _STEPS = np.linspace(-3, 3, 25)
 _NONE = 1e-4
 _STRONG, _WEIGHT_STEPS = priors.STRONG, 4
@@ -36,6 +40,8 @@ class CategoryPosterior:
     mean falls by `coupling` times any rise in `shared`. `gram` and `score` are its likelihood.
     """
 
+    shared_covariance: Floats
+
     def __init__(
         self,
         stats: Statistics,
@@ -44,6 +50,7 @@ class CategoryPosterior:
         products: Ints,
         watched: Ints,
         spans: Floats,
+        pilot: "CategoryPosterior | None" = None,
     ) -> None:
         self.stats, self.layout, self.terms = stats, layout, layout.terms
         terms, count = self.terms, len(products)
@@ -72,22 +79,32 @@ class CategoryPosterior:
         self.weights = np.tile(priors.DEPARTURE_COUNTS / priors.DEPARTURE_COUNTS.sum(), (3, 1))
         self.propensity, self.hidden = np.ones(count), np.zeros((count, 3))
         self.noise = np.ones(count)
-        self.excess, self.settled = _EXCESS[0], False
+        self.excess, self.settled, self._mean_propensity = _EXCESS[0], False, 1.0
+        self._is_pilot, self._gap, self._steps = (
+            pilot is None,
+            np.zeros(watched.shape),
+            np.full(watched.shape, _DAMPING),
+        )
+        if pilot is not None:
+            self.shared, self.shared_covariance = pilot.shared, pilot.shared_covariance
+            self.weights, self.excess, self._mean_propensity = (
+                pilot.weights,
+                pilot.excess,
+                pilot._mean_propensity,
+            )
+            self.prior[0, :, : terms.count] = pilot.prior[0, 0, : terms.count]
 
     def settle(self, *, roughly: bool) -> "CategoryPosterior":
-        """A fit that is only to be scored stops soon after it has learnt its priors."""
-        for turn in range(_LEARNING + 2 if roughly else _MOST_TURNS):
+        """It learns until nothing moves. If that takes too long, it holds what it has learnt, and goes on."""
+        learning = _MOST_LEARNING if self._is_pilot else _MOST_LEARNING_ALONE
+        for turn in range(learning + _MOST_SETTLING):
             before = self.totals
-            learning = turn < _LEARNING
-            if learning:
+            if turn < learning:
                 self._linearise()
             self._solve()
-            self._refine(learning)
-            if (
-                not learning
-                and np.quantile(np.abs(self.totals - before) / np.sqrt(self.variances), _NEARLY_ALL)
-                < _SETTLED
-            ):
+            self._refine(turn < learning)
+            moved = np.abs(self.totals - before) / np.sqrt(self.variances)
+            if turn > 2 and np.quantile(moved, _NEARLY_ALL) < (_ROUGHLY_SETTLED if roughly else _SETTLED):
                 self.settled = True
                 break
         self._solve()
@@ -100,29 +117,18 @@ class CategoryPosterior:
     @property
     def variances(self) -> Floats:
         """Of `totals`."""
-        carried = np.eye(*self.coupling.shape[1:]) - self.coupling
-        return np.einsum("pdd->pd", self.covariance) + ((carried @ self.shared_covariance) * carried).sum(2)
+        carried = (np.eye(*self.coupling.shape[1:]) - self.coupling).reshape(-1, self.terms.count)
+        of_shared = np.einsum("na,na->n", carried @ self.shared_covariance, carried)
+        return np.einsum("pdd->pd", self.covariance) + of_shared.reshape(self.local.shape)
 
     def cavities(self) -> tuple[Floats, Floats]:
         """What the sales say of each local coefficient, without its own prior: precision and linear term."""
         variance = np.einsum("pdd->pd", self.covariance)
         return np.maximum(1 / variance - self.prior[0], 0), self.local / variance - self.prior[1]
 
-    def departures(self) -> tuple[Floats, Floats, Floats]:
-        """The prior of each departure: its components' centres, variances and log weights."""
-        pull = self._pull[:, None, None]
-        near = self._expected()[..., None] * np.pad(
-            priors.NEAR_PATTERN, (0, len(priors.DEPARTURE_CENTRES) - 2)
-        )
-        variances = (priors.DEPARTURE_SPREADS * pull) ** 2 + near**2
-        return (
-            np.broadcast_to(priors.DEPARTURE_CENTRES * pull, variances.shape),
-            variances,
-            self._log_weights(),
-        )
-
-    def _expected(self) -> Floats:
-        return self.alike @ np.maximum(self.shared[self.terms.pattern], 0)
+    def departures(self) -> DeparturePrior:
+        expected = self.alike @ np.maximum(self.shared[self.terms.pattern], 0)
+        return DeparturePrior(self._pull, expected, self.strata, np.log(self._weights()))
 
     def _medians(self) -> Floats:
         medians = self._usual.copy()
@@ -132,35 +138,37 @@ class CategoryPosterior:
     def _linearise(self) -> None:
         """The weight of promotions multiplies every cross effect, so it enters by its tangent."""
         terms, layout, totals = self.terms, self.layout, self.totals
-        weight, kinds = self.shared[terms.promotion_weight], np.arange(terms.kinds)
-        rivals = terms.count + np.arange(layout.watched)
-        change = np.zeros((len(totals), layout.count, totals.shape[1] + 1))
-        direct = np.r_[: terms.pattern.stop, terms.pattern.stop + terms.kinds : layout.prices.stop, -1]
-        change[:, direct, np.r_[: terms.promotion_weight, rivals, -1]] = 1
+        rivals = slice(terms.count, totals.shape[1])
+        direct = np.r_[
+            : terms.pattern.stop,
+            terms.pattern.stop + terms.kinds : layout.pattern.stop,
+            -1,
+            layout.prices,
+            layout.count - 1,
+        ]
+        promoted = np.full(len(direct), -1)
         if terms.controls:
-            promoted, felt = (
-                np.r_[terms.pattern.stop + kinds, layout.promotions],
-                np.r_[terms.pattern, rivals],
+            promoted[terms.pattern], promoted[rivals] = (
+                terms.pattern.stop + np.arange(terms.kinds),
+                np.r_[layout.promotions],
             )
-            change[:, promoted, felt] = weight
-            change[:, promoted, terms.promotion_weight] = totals[:, felt]
-            change[:, promoted, -1] = weight * totals[:, felt]
-        self._between = change.mT @ self.stats.between @ change
-        whole = self._between / self.noise[:, None, None] + change.mT @ self.stats.within @ change
-        # Each pair has a passing effect too, which belongs to these weeks alone. It is integrated out.
+        tangent = Tangent(direct, promoted, terms.promotion_weight, self.shared[terms.promotion_weight])
+        self._between, whole = np.empty((2, len(totals), len(direct), len(direct)))
+        linearised(self.stats.between, tangent, totals, self._between)
+        linearised(self.stats.within, tangent, totals, whole)
+        whole += self._between / self.noise[:, None, None]
+        # Each pair has a passing effect too, which belongs to these weeks alone.
         sizes = np.einsum("pdd->pd", whole)[:, rivals]
-        passing = np.sqrt((self.excess + self.stats.pair_doubt) / (sizes + 1e-9))
-        loads = whole[:, :, rivals] * passing[:, None]
-        whole -= loads @ np.linalg.solve(
-            np.eye(len(rivals)) + passing[..., None] * loads[:, rivals], loads.mT
-        )
-        self.gram, self.score = whole[:, :-1, :-1], whole[:, :-1, -1]
-        self._shared_error = self._error_of_sharing(change[0, : layout.pattern.stop, : terms.count])
+        integrate_out(whole, terms.count, (self.excess + self.stats.pair_doubt) / (sizes + 1e-9))
+        self.gram, self.score = whole[:, :-1, :-1].copy(), whole[:, :-1, -1].copy()
+        if self._is_pilot:
+            self._shared_error = self._error_of_sharing(tangent)
 
-    def _error_of_sharing(self, change: Floats) -> Floats:
+    def _error_of_sharing(self, tangent: Tangent) -> Floats:
         """The covariance that the category's pattern gains because products share a week's shocks."""
         felt, count = slice(self.terms.own, self.terms.promotion_weight), self.terms.count
-        scores = self.stats.scores @ change[:, felt]
+        direct, promoted = (self.stats.scores[..., each[felt]] for each in tangent[:2])
+        scores = direct + promoted * (tangent.weight * (tangent.promoted[felt] >= 0))
         together = scores.sum(0)
         information = self.gram[:, felt, felt].sum(0) + np.eye(scores.shape[2]) * 0.25**-2
         inverse = np.linalg.inv(information)
@@ -173,9 +181,15 @@ class CategoryPosterior:
 
     def _solve(self) -> None:
         count, (precision, linear) = self.terms.count, self.prior
-        self.covariance = np.linalg.inv(self.gram + precision[:, None] * np.eye(precision.shape[1]))
+        self.covariance = inverses(self.gram, precision)
         self.coupling = self.covariance @ self.gram[:, :, :count]
         alone = (self.covariance @ (self.score + linear)[..., None])[..., 0]
+        if self._is_pilot:
+            self._solve_shared(alone)
+        self.local = alone - self.coupling @ self.shared
+
+    def _solve_shared(self, alone: Floats) -> None:
+        count = self.terms.count
         information = (self.gram[:, :count, :count] - self.gram[:, :count] @ self.coupling).sum(0)
         evidence = self.score[:, :count].sum(0) - np.einsum("phd,pd->h", self.gram[:, :count], alone)
         weakened = np.linalg.solve(
@@ -184,16 +198,28 @@ class CategoryPosterior:
         self.information, self.evidence = (weakened[:, :-1] + weakened[:, :-1].T) / 2, weakened[:, -1]
         self.shared_covariance = np.linalg.inv(self.information + np.diag(self.shared_prior[0]))
         self.shared = self.shared_covariance @ (self.evidence + self.shared_prior[1])
-        self.local = alone - self.coupling @ self.shared
 
     def _refine(self, learning: bool) -> None:
         count = self.terms.count
         precision, linear = self.cavities()
-        of_pairs = precision[:, count:], linear[:, count:]
-        chance, *components = mixture_posterior(*of_pairs, *self.departures())
+        of_pairs = precision[:, count:].copy(), linear[:, count:].copy()
+        fits, (mean, variance) = np.empty((*self.strata.shape, COMPONENTS)), np.empty((2, *self.strata.shape))
+        tilted_moments(self.departures(), *of_pairs, fits, mean, variance)
         pairs = self.prior[:, :, count:]
-        pairs[:] = _damped(pairs, matching_normal(*of_pairs, *moments(chance, *components)))
+        # Rivals that can stand in for each other overshoot by turns, so one that turns back slows down.
+        gap = mean - self.local[:, count:]
+        self._steps = np.minimum(self._steps * np.where(gap * self._gap < 0, 0.5, 1.05), _DAMPING)
+        pairs[:], self._gap = _damped(pairs, matching_normal(*of_pairs, mean, variance), self._steps), gap
+        if self._is_pilot:
+            self._refine_shared()
+        if learning:
+            self._learn_weights(fits, of_pairs[0])
+            self._learn_noise()
+        if learning and self._is_pilot:
+            self._learn_excess(*of_pairs)
+            self._learn_differences(precision[:, :count], linear[:, :count])
 
+    def _refine_shared(self) -> None:
         at, variance = self.on_grid, np.diag(self.shared_covariance)[self.on_grid]
         outer = (
             np.maximum(1 / variance - self.shared_prior[0, at], 0),
@@ -202,33 +228,27 @@ class CategoryPosterior:
         fit = outer[1][:, None] * priors.GRID - outer[0][:, None] * priors.GRID**2 / 2
         found = moments(normalised(self.log_masses + fit), priors.GRID, _NONE**2)
         self.shared_prior[:, at] = _damped(self.shared_prior[:, at], matching_normal(*outer, *found))
-        if learning:
-            self._learn_weights(chance, of_pairs[0])
-            self._learn_excess(*of_pairs)
-            self._learn_differences(precision[:, :count], linear[:, :count])
-            self._learn_noise()
 
-    def _learn_weights(self, chance: Floats, precision: Floats) -> None:
+    def _learn_weights(self, fits: Floats, precision: Floats) -> None:
         """A rival that is not watched showed little, which speaks against a departure as far as one would
         show.
 
         Some products have many strong rivals and some none, so each has its own `propensity` for them.
         """
-        fits = chance / np.exp(self._log_weights())
         unseen = self._chance_unseen(precision)
+        by_stratum = (self.strata[:, None] == np.arange(3)[:, None]).astype(float)
         for _ in range(_WEIGHT_STEPS):
             weights = self._weights()
-            seen = fits * np.take_along_axis(weights, self.strata[..., None], 1)
-            hidden = weights * unseen[:, None]
-            hidden *= self._unwatched[..., None] / hidden.sum(2, keepdims=True)
-            counts = hidden + (self.strata[:, None] == np.arange(3)[:, None]) @ (
-                seen / seen.sum(2, keepdims=True)
-            )
+            marginal = (by_stratum * (weights @ fits.mT)).sum(1, keepdims=True)
+            hidden = weights * unseen[:, None] * (self._unwatched[..., None] / (weights @ unseen[..., None]))
+            counts = hidden + weights * ((by_stratum / marginal) @ fits)
             expected = (weights[..., _STRONG].sum(2) * counts.sum(2)).sum(1) / self.propensity
             self.propensity = (_ALIKE + counts[..., _STRONG].sum((1, 2))) / (_ALIKE + expected)
-            self.propensity /= self.propensity.mean()
-            self.weights = priors.DEPARTURE_COUNTS + counts.sum(0)
-            self.weights /= self.weights.sum(1, keepdims=True)
+            if self._is_pilot:
+                self._mean_propensity = self.propensity.mean()
+                self.weights = priors.DEPARTURE_COUNTS + counts.sum(0)
+                self.weights /= self.weights.sum(1, keepdims=True)
+            self.propensity /= self._mean_propensity
         self.hidden = hidden.sum(1)[:, _STRONG]
 
     def _weights(self) -> Floats:
@@ -236,9 +256,6 @@ class CategoryPosterior:
         weights = np.tile(self.weights, (len(self.local), 1, 1))
         weights[..., _STRONG] *= self.propensity[:, None, None]
         return weights / weights.sum(2, keepdims=True)
-
-    def _log_weights(self) -> Floats:
-        return np.log(np.take_along_axis(self._weights(), self.strata[..., None], 1))
 
     def _chance_unseen(self, precision: Floats) -> Floats:
         """(product, component): that such a pair's evidence falls short of being watched, relative to
@@ -266,18 +283,18 @@ class CategoryPosterior:
 
     def _learn_noise(self) -> None:
         left = np.c_[-self.totals, np.ones(len(self.local))]
-        squares = np.einsum("pa,pab,pb->p", left, self._between, left)
-        used = (self._between[:, :-1, :-1] * self.covariance).sum((1, 2)) / self.noise
+        squares = (left[:, None] @ self._between @ left[..., None])[:, 0, 0]
+        used = np.einsum("pab,pab->p", self._between[:, :-1, :-1], self.covariance) / self.noise
         self.noise = (np.maximum(squares, 0) + 2) / (np.maximum(self.stats.free_weeks - used, 0) + 2)
 
 
-def _damped(old: Floats, new: tuple[Floats, Floats]) -> Floats:
+def _damped(old: Floats, new: tuple[Floats, Floats], step: Floats | float = _DAMPING) -> Floats:
     """Part of the way to a new normal. Its precision may move by powers of ten, so that moves by its log."""
-    precision = old[0] ** (1 - _DAMPING) * new[0] ** _DAMPING
+    precision = old[0] ** (1 - step) * new[0] ** step
     share = np.divide(
         precision - old[0],
         new[0] - old[0],
-        out=np.full(precision.shape, _DAMPING),
+        out=np.full(precision.shape, step),
         where=np.abs(new[0] - old[0]) > 1e-9 * old[0],
     )
     return np.array([precision, old[1] + share * (new[1] - old[1])])

@@ -1,11 +1,12 @@
 """What each product does to the others: who is like whom, and the series through which rivals are felt."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ewdp_ray.demand.fit.own_pass import OwnFit
+from ewdp_ray.demand.fit.weekly_split import detrend_evenly
 from ewdp_ray.demand.model import ABSENT_KINDS, Likeness, bent
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
 from ewdp_ray.model.arrays import Floats, Ints
@@ -39,33 +40,39 @@ class Rivals:
     """`cut` is as in `DemandModel`.
 
     `moves` is (price or promotion, series, week), with one more series, of zeros, for a product that a
-    store lacks. `lift` is each series' log lift over its regular price.
+    store lacks. `detrended` is the same less level and drift. `lift` is each series' log lift.
     `totals` has a column of `pattern` for each class and store, and `homes` says which is a series'.
     """
 
     likeness: Likeness
     cut: Floats
     moves: Singles
+    detrended: Singles
     lift: Singles
     totals: list[Singles]
     homes: Ints
 
-    def pattern(self, series: SalesSeries, part: slice, out: Singles) -> None:
-        """Write one product's columns for its like products: their prices and their promotions, by kind of
+    def turned(self, weeks: int, period: str) -> "Rivals":
+        """With each rival's own columns turned round in time, for a placebo."""
+        return replace(self, detrended=detrend_evenly(np.roll(self.moves, weeks, axis=2), period))
+
+    def pattern(self, series: SalesSeries, chosen: Ints, out: Singles) -> None:
+        """Write some series' columns for their like products: their prices and their promotions, by kind of
         likeness; their absence; and the square of their lifts. Its own part is taken out of each total.
         """
-        kinds, weights = len(self.homes), self.likeness.weights[:, series.product[part.start]]
-        pull = self.likeness.pull[series.product[part.start]]
+        kinds, product = len(self.homes), series.product[chosen]
+        pull = self.likeness.pull.astype(np.float32)[product, None]
+        own = np.array(
+            [*(self.moves[:, chosen] * pull), series.absent[chosen], bent(self.lift[chosen])], np.float32
+        )
         out[2 * kinds :] = 0
-        squared = bent(self.lift[part])
-        for kind, (totals, weight) in enumerate(zip(self.totals, weights.astype(np.float32), strict=True)):
-            total = totals[:, self.homes[kind, part]]
-            out[kind] = total[0] - weight * np.float32(pull) * self.moves[0, part]
-            out[kinds + kind] = total[1] - weight * np.float32(pull) * self.moves[1, part]
-            out[2 * kinds + (kind > 0)] += (total[2] - weight * series.absent[part]) / (
-                kinds - 1 if kind else 1
+        for kind, (totals, weights) in enumerate(zip(self.totals, self.likeness.weights, strict=True)):
+            others = (
+                np.take(totals, self.homes[kind, chosen], 1) - weights.astype(np.float32)[product, None] * own
             )
-            out[2 * kinds + ABSENT_KINDS] -= (total[3] - weight * squared) / kinds
+            out[kind], out[kinds + kind] = others[:2]
+            out[2 * kinds + (kind > 0)] += others[2] / (kinds - 1 if kind else 1)
+            out[2 * kinds + ABSENT_KINDS] -= others[3] / kinds
 
 
 def rivals_of(series: SalesSeries, own: OwnFit, likeness: Likeness) -> Rivals:
@@ -79,4 +86,6 @@ def rivals_of(series: SalesSeries, own: OwnFit, likeness: Likeness) -> Rivals:
     felt = moves[0, :-1] * pull, moves[1, :-1] * pull, series.absent.astype(np.float32), bent(lift)
     homes, gatherers = zip(*likeness.gatherers(series.product, series.store), strict=True)
     totals = [np.array([gather @ each for each in felt]) for gather in gatherers]
-    return Rivals(likeness, cut, moves, lift, totals, np.array(homes))
+    return Rivals(
+        likeness, cut, moves, detrend_evenly(moves.copy(), series.period), lift, totals, np.array(homes)
+    )

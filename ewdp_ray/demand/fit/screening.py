@@ -6,8 +6,7 @@ import numpy as np
 
 from ewdp_ray.demand.fit.own_pass import OwnFit
 from ewdp_ray.demand.fit.rivals import Rivals
-from ewdp_ray.demand.fit.weekly_split import detrend
-from ewdp_ray.demand.panel.projection import ratio
+from ewdp_ray.demand.panel.projection import largest, ratio
 from ewdp_ray.demand.panel.series import SalesSeries
 from ewdp_ray.model.arrays import Ints
 
@@ -17,26 +16,27 @@ CHOSEN_BY_EVIDENCE = _FOR_EVIDENCE + _FOR_COMPLEMENTS
 _CELLS_AT_ONCE = 8_000_000
 
 
-def watched_rivals(series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints, turn: int = 0) -> Ints:
-    """(product, rival), the most evidence first. With `turn`, rivals are turned round in time."""
+def watched_rivals(series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints) -> Ints:
+    """(product, rival), the most evidence first."""
     count = len(series.products)
-    evidence = _evidence(series, own, rivals, products, turn)
-    watched = np.empty((len(products), min(WATCHED, count - 1)), np.int64)
-    weights = rivals.likeness.weights * rivals.likeness.pull
-    for at, (product, z) in enumerate(zip(products.tolist(), evidence, strict=True)):
-        z[product] = 0
-        order = (weights * (rivals.likeness.classes == rivals.likeness.classes[:, product, None])).sum(0)
-        # A rival that shares no store with it has no evidence at all.
-        order = order / order.max() - (z == 0)
-        ranked = np.argsort(-z, kind="stable")
-        ranked = ranked[(ranked != product) & (z[ranked] != 0)]
-        chosen = np.r_[ranked[:_FOR_EVIDENCE], ranked[_FOR_EVIDENCE:][-_FOR_COMPLEMENTS:]]
-        order[chosen], order[product] = 2 + np.arange(len(chosen), 0, -1), -np.inf
-        watched[at] = np.argsort(-order, kind="stable")[: watched.shape[1]]
-    return watched
+    evidence = _evidence(series, own, rivals, products)
+    rows, likeness = np.arange(len(products))[:, None], rivals.likeness
+    evidence[rows, products[:, None]] = 0
+    order = np.zeros(evidence.shape, np.float32)
+    for classes, weights in zip(likeness.classes, likeness.weights * likeness.pull, strict=True):
+        order += (classes[products, None] == classes) * weights.astype(np.float32)
+    # A rival that shares no store with it has no evidence at all.
+    order = order / order.max(1, keepdims=True) - (evidence == 0)
+    for sign, most, top in ((-1, _FOR_COMPLEMENTS, 5), (1, _FOR_EVIDENCE, 30)):
+        chosen = largest(np.where(evidence != 0, sign * evidence, -np.inf), most)
+        order[rows, chosen] = np.where(
+            evidence[rows, chosen] != 0, top - np.arange(chosen.shape[1]), order[rows, chosen]
+        )
+    order[rows, products[:, None]] = -np.inf
+    return largest(order, min(WATCHED, count - 1))
 
 
-def _evidence(series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints, turn: int) -> np.ndarray:
+def _evidence(series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints) -> np.ndarray:
     """(product, rival): a rough z for each rival's price, from products of matrices that all pairs share."""
     count, weeks = len(series.products), len(series.weeks)
     score, size = np.zeros((2, len(products), count), np.float32)
@@ -45,18 +45,17 @@ def _evidence(series: SalesSeries, own: OwnFit, rivals: Rivals, products: Ints, 
     edges = np.searchsorted(series.store[by_store], np.arange(0, len(series.stores) + step, step))
     for first, last in pairwise(edges):
         chosen = by_store[first:last]
-        prices = np.roll(rivals.moves[0, chosen] + 0.5 * rivals.moves[1, chosen], turn, axis=1)
-        detrend(prices[None], np.ones((len(chosen), weeks), np.float32), series.period)
         here, row = np.unique(series.product[chosen], return_inverse=True)
         stores, column = np.unique(series.store[chosen], return_inverse=True)
-        grids = np.zeros((2, len(here), len(stores), weeks), np.float32)
-        grids[0, row, column], grids[1, row, column] = prices, own.surprise[chosen]
-        wanted = np.flatnonzero(np.isin(products, here))
-        surprise = grids[1, np.searchsorted(here, products[wanted])]
-        block = np.ix_(wanted, here)
-        cells = len(stores) * weeks
-        score[block] += surprise.reshape(-1, cells) @ grids[0].reshape(-1, cells).T
-        size[block] += np.einsum("pst,pst->ps", surprise, surprise) @ np.einsum(
-            "pst,pst->sp", grids[0], grids[0]
-        )
+        prices = np.zeros((len(here), len(stores), weeks), np.float32)
+        prices[row, column] = rivals.detrended[0, chosen] + 0.5 * rivals.detrended[1, chosen]
+        wanted = np.isin(series.product[chosen], products)
+        surprise = np.zeros((len(products), len(stores), weeks), np.float32)
+        surprise[np.searchsorted(products, series.product[chosen[wanted]]), column[wanted]] = own.surprise[
+            chosen[wanted]
+        ]
+        sold = np.flatnonzero(np.isin(products, here))
+        block, surprise, cells = np.ix_(sold, here), surprise[sold], len(stores) * weeks
+        score[block] += surprise.reshape(-1, cells) @ prices.reshape(-1, cells).T
+        size[block] += np.einsum("pst,pst->ps", surprise, surprise) @ np.einsum("pst,pst->sp", prices, prices)
     return ratio(score, np.sqrt(np.where(size > 1e-12, size / weeks, 0)))

@@ -6,19 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ewdp_ray.demand.effects import Effects, sums_by
-from ewdp_ray.demand.fit.own_pass import fit_own
-from ewdp_ray.demand.fit.pooled_fit import PooledFit, fit_pooled
-from ewdp_ray.demand.fit.rivals import Attributes, likeness_of, rivals_of
-from ewdp_ray.demand.model import LEAST_LISTED, DemandModel
-from ewdp_ray.demand.panel.projection import ratio
+from ewdp_ray.demand.fit.pooled_fit import PooledFit, blocks_of
+from ewdp_ray.demand.fit.rivals import Attributes
+from ewdp_ray.demand.model import LEAST_LISTED, DemandModel, cross_elasticities
+from ewdp_ray.demand.panel.projection import largest, ratio
 from ewdp_ray.demand.panel.series import QUARTER, SalesSeries, Singles
 from ewdp_ray.demand.shelf import history
 from ewdp_ray.model.arrays import Floats
 
 _FEWEST_HELD_OUT = 3
 # The tests refit on a sample of each product's stores, to about this many weeks of series in all.
-_MOST_CELLS, _FEWEST_STORES = 500_000, 8
-_PLACEBO_PRODUCTS = 50
+_MOST_CELLS, _FEWEST_STORES = 250_000, 8
+_PLACEBO_PRODUCTS = 30
 # Far from a half or a quarter of any whole number of years, at which promotions may repeat.
 _PLACEBO_TURN = 0.382
 
@@ -36,22 +35,9 @@ class HeldOut:
     sold: np.ndarray
 
 
-def fit_series(
-    series: SalesSeries, attributes: Attributes, threads: int = 1, *, roughly: bool = False
-) -> PooledFit:
-    own = fit_own(series)
-    rivals = rivals_of(series, own, likeness_of(series, attributes, own.pull))
-    return fit_pooled(series, own, rivals, np.arange(len(series.products)), threads=threads, roughly=roughly)
-
-
-def both_tests(
-    series: SalesSeries, attributes: Attributes, candidates: int, threads: int
-) -> tuple[HeldOut | None, tuple[float, float]]:
-    weeks = held_out_weeks(series)
-    early = fit_series(
-        sampled_stores(series).during(slice(len(series.weeks) - weeks)), attributes, threads, roughly=True
-    )
-    return on_last_weeks(series, early) if weeks else None, placebo(early, candidates)
+def early_fit(series: SalesSeries, attributes: Attributes) -> PooledFit:
+    early = sampled_stores(series).during(slice(len(series.weeks) - held_out_weeks(series)))
+    return PooledFit.of(early, attributes, rough=True)
 
 
 def held_out_weeks(series: SalesSeries) -> int:
@@ -71,9 +57,9 @@ def sampled_stores(series: SalesSeries) -> SalesSeries:
     return series.of_series(rank < most)
 
 
-def on_last_weeks(series: SalesSeries, early: PooledFit) -> HeldOut:
-    weeks = len(series.weeks) - len(early.series.weeks)
-    model, last = early.model(None), series.during(slice(-weeks, None))
+def on_last_weeks(series: SalesSeries, model: DemandModel) -> HeldOut:
+    weeks = held_out_weeks(series)
+    last = series.during(slice(-weeks, None))
     effects, now = Effects(model, last.product, last.store, last.model), history(last)
     steps = [
         np.zeros_like(now.price),
@@ -98,13 +84,20 @@ def missed(series: SalesSeries, felt: Singles) -> Floats:
 
 def placebo(fit: PooledFit, candidates: int) -> tuple[float, float]:
     """A product's mean length of list, and its summed strength, when its rivals are turned round in time."""
-    products = fit.products[:: -(-len(fit.products) // _PLACEBO_PRODUCTS)]
-    turned = fit_pooled(
-        fit.series, fit.own, fit.rivals, products, round(_PLACEBO_TURN * len(fit.series.weeks)), roughly=True
-    )
-    return listed_sizes(turned, candidates)
+    products = np.arange(0, len(fit.series.products), -(-len(fit.series.products) // _PLACEBO_PRODUCTS))
+    found = fit.turned(round(_PLACEBO_TURN * len(fit.series.weeks))).alone(products)
+    cross = cross_elasticities(fit.layout.terms, fit.rivals.likeness, products, found.watched, found.mean)
+    return tuple(_listed(cross / -found.mean[:, :1], candidates).mean(0).tolist())
 
 
-def listed_sizes(fit: PooledFit, candidates: int) -> tuple[float, float]:
-    lists = [np.sort(each[each >= LEAST_LISTED])[-candidates:] for each in fit.strengths()]
-    return float(np.mean([len(each) for each in lists])), float(np.mean([each.sum() for each in lists]))
+def listed_sizes(model: DemandModel, candidates: int) -> tuple[float, float]:
+    """The same for a real fit."""
+    sizes = [
+        _listed(model.cross(each) / -model.mean[each, :1], candidates) for each in blocks_of(len(model.mean))
+    ]
+    return tuple(np.concatenate(sizes).mean(0).tolist())
+
+
+def _listed(strengths: Floats, candidates: int) -> Floats:
+    top = np.take_along_axis(strengths, largest(strengths, candidates), 1)
+    return np.c_[(top >= LEAST_LISTED).sum(1), top.sum(1, where=top >= LEAST_LISTED)]

@@ -1,13 +1,22 @@
-"""All that the fit needs of one product's sales: sums of squares and products of its columns."""
+"""All that the fit needs of each product's sales: sums of squares and products of its columns."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ewdp_ray.demand.fit.kernels.small_matrices import inverses
 from ewdp_ray.demand.fit.own_pass import OwnFit, noise_of
 from ewdp_ray.demand.fit.rivals import Rivals
-from ewdp_ray.demand.fit.weekly_split import WeeklySplit, detrend, split_weeks
+from ewdp_ray.demand.fit.weekly_split import (
+    WeeklySplit,
+    detrend,
+    detrend_evenly,
+    in_batches,
+    residuals_within,
+    series_of,
+    split_weeks,
+)
 from ewdp_ray.demand.model import ABSENT_KINDS, Terms, aftermath
 from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.demand.panel.series import SalesSeries, Singles
@@ -18,6 +27,8 @@ _ODD_WEEK = 2.5
 # Errors within this many weeks of each other may be related.
 _BLOCK = 4
 _LEADING_RIVALS = 4
+# The numbers in a batch's columns. They are passed over several times, so they should stay in the cache.
+_NUMBERS_AT_ONCE = 1_000_000
 # The prior spread of a coefficient in the rough fits that only measure the noise.
 _ROUGH_OWN, _ROUGH_RIVAL = 3.0, 0.5
 
@@ -53,7 +64,7 @@ class Statistics(NamedTuple):
     `scores` is (block of weeks, column) for the own terms and the pattern, and measures errors that products
     share. `own_doubt` is the variance that each own term has beyond what the noise implies, and `pair_doubt`
     the same for each watched rival, as a share of it.
-    A stack of them has one more axis.
+    Each has a first axis for the product.
     """
 
     between: Floats
@@ -64,77 +75,93 @@ class Statistics(NamedTuple):
     pair_doubt: Floats
 
 
-def columns_of(
-    series: SalesSeries, own: OwnFit, rivals: Rivals, layout: Columns, product: int, watched: Ints
+def statistics_of(
+    series: SalesSeries,
+    own: OwnFit,
+    rivals: Rivals,
+    layout: Columns,
+    products: Ints,
+    watched: Ints,
+    turn: int,
+) -> Statistics:
+    """With `turn`, the pattern's columns are turned round in time, as `rivals.detrended` must have been."""
+    spread = np.full(layout.count - 1, _ROUGH_RIVAL)
+    spread[: layout.terms.own] = _ROUGH_OWN
+    batches, done = [], 0
+    for batch in in_batches(series.starts, products, _NUMBERS_AT_ONCE // (layout.count * len(series.weeks))):
+        chosen, starts = series_of(series.starts, batch)
+        watching = np.repeat(watched[done : (done := done + len(batch))], np.diff(starts), axis=0)
+        columns, weights = _columns(series, own, rivals, layout, chosen, watching, turn), own.weights[chosen]
+        split = split_weeks(columns, weights, starts, series.period, slice(layout.prices.start))
+        lifts = np.add.reduceat(np.maximum(rivals.lift[chosen], 0) ** 2 * weights, starts[:-1])
+        batches.append((*split, *_within(columns, starts, split, spread), ratio(lifts, split.weight)))
+    *parts, row_noise, row_scores, size = map(np.concatenate, zip(*batches, strict=True))
+    split = WeeklySplit(*parts)
+
+    scale = ratio(
+        np.ones(1), row_noise * _sharing(split, layout, spread, row_noise, row_scores, own.distrust)
+    )
+    within = split.gram * scale[:, None, None]
+    between, residuals = _between(split, layout, spread, within, row_noise, size, series.period)
+    weekly = between @ between.mT
+    scores = (_by_block(between * residuals[:, None]) + row_scores * scale[:, None, None]).mT
+    return _with_doubts(weekly, within, split.free_weeks, scores, layout, spread)
+
+
+def _columns(
+    series: SalesSeries, own: OwnFit, rivals: Rivals, layout: Columns, chosen: Ints, watched: Ints, turn: int
 ) -> Singles:
-    """(column, store, week)."""
-    part, terms, weeks = series.of(product), layout.terms, len(series.weeks)
-    columns = np.empty((layout.count, part.stop - part.start, weeks), np.float32)
-    columns[0], columns[1 : terms.dip] = series.log_price[part], series.controls[:, part]
-    columns[terms.dip] = aftermath(rivals.lift[part], series.period)
+    """(column, series, week), with `watched` for each of the `chosen` series."""
+    terms, weeks = layout.terms, len(series.weeks)
+    columns = np.empty((layout.count, len(chosen), weeks), np.float32)
+    columns[0], columns[1 : terms.dip] = series.log_price[chosen], series.controls[:, chosen]
+    columns[terms.dip] = aftermath(rivals.lift[chosen], series.period)
     columns[terms.drift] = columns[0] * (np.sqrt(2) * np.cos(np.pi * (np.arange(weeks) + 0.5) / weeks))
-    rivals.pattern(series, part, columns[layout.pattern])
-    places = series.find(watched[:, None], series.store[part])
-    np.take(rivals.moves[0], places, 0, columns[layout.prices], "wrap")
+    rivals.pattern(series, chosen, columns[layout.pattern])
+    if turn:
+        columns[layout.pattern] = np.roll(columns[layout.pattern], turn, axis=2)
+    places = series.find(watched.T, series.store[chosen])
+    np.take(rivals.detrended[0], places, 0, columns[layout.prices], "wrap")
     if terms.controls:
-        np.take(rivals.moves[1], places, 0, columns[layout.promotions], "wrap")
-    columns[-1] = own.values[part]
+        np.take(rivals.detrended[1], places, 0, columns[layout.promotions], "wrap")
+    columns[-1] = own.values[chosen]
+    detrend_evenly(columns[-1], series.period, (own.weights[chosen] == own.weights[chosen, :1]).all(1))
     return columns
 
 
-def statistics_of(
-    columns: Singles, weights: Singles, lift: Singles, layout: Columns, period: str, distrust: float
-) -> Statistics:
-    split, terms = split_weeks(columns, weights, period), layout.terms
-    spread = np.full(layout.count - 1, _ROUGH_RIVAL)
-    spread[: terms.own] = _ROUGH_OWN
-    gram, row_noise, row_scores = _within(split, spread, slice(layout.pattern.stop), distrust)
-    size = ratio(np.einsum("st,st->t", np.maximum(lift, 0) ** 2, weights), split.weight)
-    between, residuals = _between(split, layout, spread, gram, row_noise, size, period)
-    scores = _by_block(between[:-1] * residuals) + row_scores
-    pair_doubt = np.maximum(
-        ratio((scores**2).sum(0), (between[:-1] ** 2).sum(1) + np.diag(gram)[:-1])[layout.prices] - 1, 0
-    )
-    scores = scores[:, : layout.pattern.stop]
-    weekly = between @ between.T
+def _within(columns: Singles, starts: Ints, split: WeeklySplit, spread: Floats) -> tuple[Floats, Floats]:
+    """A rough fit to the differences between stores: its noise, and its scores as (product, column, block).
 
-    own = slice(terms.own)
-    whole = weekly + gram
-    inverse = np.linalg.inv(whole[own, own] + np.diag(spread[own] ** -2))
-    influence = scores[:, own] @ inverse
-    doubt = np.maximum((influence**2).sum(0) - np.diag(inverse @ whole[own, own] @ inverse), 0)
-    scores[:, layout.pattern] -= influence @ whole[own, layout.pattern]
-    return Statistics(weekly, gram, np.array(split.free_weeks), scores, doubt, pair_doubt)
+    The noise is 0 for a product with too few rows to say.
+    """
+    gram, enough = split.gram[:, :-1, :-1], split.free_rows >= len(columns)
+    ridge = noise_of(split.gram[:, -1, -1], split.free_rows)[:, None] / spread**2
+    inverse = np.linalg.inv(gram + ridge[..., None] * np.eye(len(spread)))
+    left = np.c_[-(inverse @ split.gram[:, :-1, -1:])[..., 0], np.ones(len(gram))] * enough[:, None]
+    residuals, scores = residuals_within(columns, starts, left)
+    squares = np.add.reduceat(np.einsum("st,st->s", residuals, residuals), starts[:-1], dtype=float)
+    return noise_of(squares, split.free_rows - (inverse * gram).sum((1, 2))) * enough, _by_block(scores)
 
 
-def _within(split: WeeklySplit, spread: Floats, own: slice, distrust: float) -> tuple[Floats, float, Floats]:
-    """Stores in a price zone share their errors too. The scores of whole weeks show by how much.
+def _sharing(
+    split: WeeklySplit, layout: Columns, spread: Floats, noise: Floats, scores: Floats, distrust: float
+) -> Floats:
+    """Stores in a price zone share their errors too. The scores of whole weeks show by what factor.
 
     With a `distrust` of 1, a difference between stores counts for no more than in plain least squares.
     """
-    count, weeks = split.between.shape
-    if split.free_rows < count:
-        return np.zeros((count, count)), 0.0, _by_block(np.zeros((count - 1, weeks)))
-    flat = split.within.reshape(count, -1)
-    gram = (flat @ flat.T).astype(float)
-    inverse = np.linalg.inv(gram[:-1, :-1] + np.diag(noise_of(gram[-1, -1], split.free_rows) / spread**2))
-    left = np.r_[-inverse @ gram[:-1, -1], 1]
-    used = float((inverse * gram[:-1, :-1]).sum())
-    residuals = (left.astype(np.float32) @ flat).reshape(-1, weeks)
-    noise = noise_of(float(np.square(residuals).sum()), split.free_rows - used)
-    scores = _by_block(np.einsum("dst,st->dt", split.within[:-1], residuals).astype(float))
-    sizes = np.diag(gram)[:-1]
-    moving = sizes > 1e-4 * max(sizes.max(), 1e-6)
-    sharing = (
-        max(float(((scores**2).sum(0)[moving] / sizes[moving]).mean()) / noise, 1) if moving.any() else 1
-    )
+    sizes = np.einsum("pdd->pd", split.gram)[:, :-1]
+    moving = sizes > 1e-4 * np.maximum(sizes.max(1, keepdims=True), 1e-6)
+    shared = ratio(ratio((scores[:, :-1] ** 2).sum(2), sizes * moving).sum(1), moving.sum(1))
     if distrust:
-        weekly = (split.between * split.weight) @ split.between.T
-        missed = weekly[-1, -1] - weekly[-1, own] @ np.linalg.solve(
-            weekly[own, own] + np.diag(noise / spread[own] ** 2), weekly[own, -1]
+        columns = split.between[:, np.r_[: layout.pattern.stop, -1]]
+        weekly = (columns * split.weight[:, None]) @ columns.mT
+        ridge = (noise[:, None] + 1e-12) / spread[: layout.pattern.stop] ** 2
+        explained = weekly[:, -1:, :-1] @ inverses(weekly[:, :-1, :-1], ridge) @ weekly[:, :-1, -1:]
+        shared = np.maximum(
+            shared, distrust * noise_of(weekly[:, -1, -1] - explained[:, 0, 0], split.free_weeks)
         )
-        sharing = max(sharing, distrust * noise_of(missed, split.free_weeks) / noise)
-    return gram / (noise * sharing), noise, scores / (noise * sharing)
+    return np.maximum(ratio(shared, noise), 1)
 
 
 def _between(
@@ -142,7 +169,7 @@ def _between(
     layout: Columns,
     spread: Floats,
     within: Floats,
-    row_noise: float,
+    row_noise: Floats,
     size: Floats,
     period: str,
 ) -> tuple[Floats, Floats]:
@@ -150,46 +177,65 @@ def _between(
 
     A week is noisier with few stores, or with a large promotion of the product's own.
     """
-    leading = np.arange(min(_LEADING_RIVALS, layout.watched))
-    used = np.r_[: layout.pattern.stop, layout.prices.start + leading]
-    counted = split.weight > 0
-    if split.free_weeks < 1:
-        return np.zeros_like(split.between), np.zeros(len(counted))
-    sampling = ratio(np.array(row_noise), split.weight) if row_noise else np.zeros(len(counted))
-    shape = np.ones(len(counted)) if row_noise else ratio(split.weight[counted].mean(), split.weight)
-    weights = ratio(
-        split.weight,
-        split.weight.mean() * np.array(noise_of((split.between[-1] ** 2 * counted).sum(), split.free_weeks)),
-    )
+    used = np.r_[: layout.pattern.stop + min(_LEADING_RIVALS, layout.watched), -1]
+    counted, free_weeks, within = split.weight > 0, split.free_weeks[:, None], within[:, used[:, None], used]
+    weeks = np.maximum(counted.sum(1, keepdims=True), 1)
+
+    def mean(values: Floats) -> Floats:
+        return (values * counted).sum(1, keepdims=True) / weeks
+
+    def detrended(columns: Singles, weights: Floats) -> Floats:
+        columns = np.array(columns.swapaxes(0, 1), order="C")
+        detrend(columns, weights, period)
+        return np.array(columns.swapaxes(0, 1), float, order="C")
+
+    sampling = ratio(row_noise[:, None], split.weight)
+    shape = np.where(row_noise[:, None] > 0, 1, ratio(mean(split.weight), split.weight))
+    first_guess = noise_of(mean(split.between[:, -1] ** 2) * weeks, free_weeks)
+    weights = ratio(split.weight, split.weight.mean(1, keepdims=True) * first_guess)
     for turn in range(3):
-        columns = split.between.copy()
-        detrend(columns[:, None], weights[None], period)
-        chosen = columns[used] * weights
-        gram = chosen @ columns[used].T
-        inverse = np.linalg.inv(gram + within[np.ix_(used, used)] + np.diag(spread[used] ** -2))
-        residuals = columns[-1] - inverse @ (chosen @ columns[-1] + within[used, -1]) @ columns[used]
-        free = max(split.free_weeks - float((inverse * gram).sum()), 1)
-        squares = residuals**2 * counted * counted.sum() / free
+        columns = detrended(split.between[:, used], weights)
+        gram = (columns * weights[:, None]) @ columns.mT
+        inverse = inverses((gram + within)[:, :-1, :-1], spread[used[:-1]] ** -2)
+        residuals = columns[:, -1] - ((gram + within)[:, -1:, :-1] @ inverse @ columns[:, :-1])[:, 0]
+        free = np.maximum(free_weeks - (inverse * gram[:, :-1, :-1]).sum((1, 2))[:, None], 1)
+        squares = residuals**2 * counted * weeks / free
         if turn == 2:
             break
-        noise = noise_of(squares.sum() * free / counted.sum(), free)
-        variance = sampling + shape * max(noise - sampling[counted].mean(), 0.05 * noise)
-        variance *= 1 + _growth(ratio(squares, variance)[counted], size[counted]) * size
-        variance *= noise_of(ratio(squares, variance).sum() * noise * free / counted.sum(), free) / noise
+        noise = noise_of(mean(squares) * free, free)
+        variance = sampling + shape * np.maximum(noise - mean(sampling), 0.05 * noise)
+        variance *= 1 + _growth(ratio(squares, variance), size, weeks) * size
+        variance *= noise_of(mean(ratio(squares, variance)) * noise * free, free) / noise
         weights = ratio(counted.astype(float), np.maximum(variance, squares / _ODD_WEEK**2))
-    roots = np.sqrt(weights)
-    return columns * roots, residuals * roots * np.sqrt(counted.sum() / free)
+    roots = np.sqrt(weights) * (free_weeks >= 1)
+    return detrended(split.between, weights) * roots[:, None], residuals * roots * np.sqrt(weeks / free)
 
 
-def _growth(squares: Floats, size: Floats) -> float:
+def _growth(squares: Floats, size: Floats, weeks: Floats) -> Floats:
     """How much the variance grows with the square of the lift: the likeliest of a few rates."""
     rates = np.array([0, 0.5, 1, 2, 4, 8])
-    variances = 1 + rates[:, None] * size
-    misfit = (
-        len(size) * np.log((squares / variances).mean(1) + 1e-12) + np.log(variances).sum(1) + 2 * (rates > 0)
+    variances = 1 + rates[:, None] * size[:, None]
+    misfit = weeks * np.log((squares[:, None] / variances).sum(2) / weeks + 1e-12) + np.log(variances).sum(2)
+    return rates[(misfit + 2 * (rates > 0)).argmin(1), None]
+
+
+def _with_doubts(
+    weekly: Floats, within: Floats, free_weeks: Floats, scores: Floats, layout: Columns, spread: Floats
+) -> Statistics:
+    """`scores` is (product, block, column). Their spread, beyond what the noise implies, is the doubt."""
+    own, whole = slice(layout.terms.own), weekly + within
+    pair_doubt = np.maximum(ratio((scores**2).sum(1), np.einsum("pdd->pd", whole))[:, layout.prices] - 1, 0)
+    scores = scores[..., : layout.pattern.stop].copy()
+    inverse = inverses(whole[:, own, own], spread[own] ** -2)
+    influence = scores[..., own] @ inverse
+    implied = np.einsum("pdd->pd", inverse @ whole[:, own, own] @ inverse)
+    scores[..., layout.pattern] -= influence @ whole[:, own, layout.pattern]
+    return Statistics(
+        weekly, within, free_weeks, scores, np.maximum((influence**2).sum(1) - implied, 0), pair_doubt
     )
-    return float(rates[misfit.argmin()])
 
 
-def _by_block(weekly: Floats) -> Floats:
-    return np.add.reduceat(weekly, np.arange(0, weekly.shape[1], _BLOCK), axis=1).T
+def _by_block(weekly: np.ndarray) -> Floats:
+    """Sums over a few weeks at a time, along the last axis."""
+    block = np.arange(weekly.shape[-1]) // _BLOCK
+    return (weekly @ (block[:, None] == np.arange(block[-1] + 1)).astype(weekly.dtype)).astype(float)

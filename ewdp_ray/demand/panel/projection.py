@@ -53,3 +53,11 @@ def level_and_drift(roots: Floats, period: str) -> Floats:
 def ratio(top: NDArray, bottom: NDArray) -> NDArray:
     """0 where there is nothing to divide by. Callers mask those entries by their own tests."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
+
+
+def largest(values: NDArray, count: int) -> NDArray[np.int64]:
+    """The positions of each row's `count` largest, in order."""
+    if count < values.shape[1] // 4:
+        near = np.sort(np.argpartition(-values, count, axis=1)[:, :count], axis=1)
+        return np.take_along_axis(near, largest(np.take_along_axis(values, near, 1), count), 1)
+    return np.argsort(-values, axis=1, kind="stable")[:, :count]

@@ -19,7 +19,9 @@ LONE_AT = r"(^| )(@+)( |$)"
 
 def model_id(product: str, group: str) -> str:
     """A group is a value of `--by`. Without that flag there is one group, with no name."""
-    return product + " @ " + re.sub(LONE_AT, r"\1@\2\3", group) if group else product
+    if "@" in group:
+        group = re.sub(LONE_AT, r"\1@\2\3", group)
+    return f"{product} @ {group}" if group else product
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -15,6 +15,7 @@ import filelock
 from ewdp_ray.engine.runtime.children import child_environment, module_command
 from ewdp_ray.model.jit import cache_folder, cache_root
 
+# Those that every run needs. The demand fit compiles its own when there are sales.
 PACKAGES = ("sampler", "posterior")
 
 
@@ -52,6 +53,10 @@ def load(package: str) -> None:
         from ewdp_ray.sampler.chain import compile_sampler
 
         compile_sampler()
+    elif package == "demand":
+        from ewdp_ray.demand.fit.warm_up import compile_demand
+
+        compile_demand()
     else:
         from ewdp_ray.posterior.precompile import compile_summaries
 
@@ -62,7 +67,8 @@ def _marker(package: str) -> Path:
     return cache_folder(package) / "complete"
 
 
-def _compile(package: str) -> None:
+def compile_once(package: str) -> None:
+    """In this process, unless another has done it or is doing it."""
     marker = _marker(package)
     marker.parent.mkdir(parents=True, exist_ok=True)
     with filelock.FileLock(marker.with_suffix(".lock")):
@@ -72,4 +78,4 @@ def _compile(package: str) -> None:
 
 
 if __name__ == "__main__":
-    _compile(sys.argv[1])
+    compile_once(sys.argv[1])

@@ -55,7 +55,8 @@ class Amounts:
         if cells.dtype == pl.String:
             marks = self._thousands.get(cells.name, [])
             if r"\." in marks or cells.cast(pl.Float64, strict=False).null_count() > cells.null_count():
-                cells = cells.str.strip_chars(PADDING)
+                # A sheet's price is often its revenue over its units, which may be none.
+                cells = cells.str.strip_chars(PADDING).replace("#DIV/0!", None)
                 counts = cells.str.extract(_MULTIBUY).cast(pl.Float64).fill_null(1).clip(1).to_numpy()
                 cells = _ungrouped(self._without_word(bare(cells.str.replace(_MULTIBUY, "${2}"))), marks)
         amounts = self._numbers.read(cells, place).to_numpy() / counts

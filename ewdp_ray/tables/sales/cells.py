@@ -81,10 +81,7 @@ class CellReader:
 
     def read(self, batch: pl.DataFrame) -> Batch:
         roles = self._columns.roles
-        texts = {key: self._id(batch, roles[key]) for key in KEYS if key in roles} | {
-            "time": self._time(batch)
-        }
-        codes = {key: self._dictionaries[key].encode(cells) for key, cells in texts.items()}
+        codes = {key: self._codes(batch, key) for key in KEYS if key in roles or key == "time"}
         applied: list[tuple[str, np.ndarray | pl.Series]] = []
         amounts = self._units_and_price(batch, applied)
         for number, at in enumerate(self._columns.controls.values()):
@@ -98,6 +95,29 @@ class CellReader:
         return Batch(
             rows, described, [(rule, batch["row"].filter(pl.Series(which))) for rule, which in applied]
         )
+
+    def _codes(self, batch: pl.DataFrame, key: str) -> pl.Series:
+        """Making text of a number or a date is slow, so where they are few it is done once for each."""
+        roles, encode = self._columns.roles, self._dictionaries[key].encode
+        position = roles.get("date", roles.get("week", 0)) if key == "time" else roles[key]
+        text_of = self._time if key == "time" else lambda rows: self._id(rows, position)
+        cells = batch[cell(position)]
+        is_typed = cells.dtype == pl.Date or (
+            cells.dtype.is_integer() and not (key == "time" and "year" in roles)
+        )
+        if (
+            not is_typed
+            or cells.has_nulls()
+            or np.ptp(numbers := cells.to_physical().cast(pl.Float64).to_numpy()) > len(cells)
+            or numbers.max() > 2**52
+        ):
+            return encode(text_of(batch))
+        offsets = (numbers - numbers.min()).astype(np.intp)
+        rows = np.full(offsets.max() + 1, -1)
+        rows[offsets] = np.arange(len(offsets))
+        codes = np.zeros(len(rows), np.uint32)
+        codes[rows >= 0] = encode(text_of(batch[rows[rows >= 0]])).to_numpy()
+        return pl.Series(codes[offsets])
 
     def _has_figures(self, batch: pl.DataFrame) -> pl.Series:
         """Rows below a spreadsheet's data have no units, money or week, and nor has a repeated header."""

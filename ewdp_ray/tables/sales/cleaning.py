@@ -1,5 +1,6 @@
 """One category's rows, with all that is not a sale of one product in one store and period taken out."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -31,7 +32,7 @@ class Cleaner:
         self._tally, self._roles = intake.tally, intake.facts["columns"]
         labels = range(len(keys.texts["time"]) + 1)
         self._periods = pl.Series([calendar.numbers.get(at) for at in labels], dtype=pl.Int32)
-        self._order = pl.Series(order)
+        self._order = order
         self.repeats = Repeats(intake.tally, intake.spare_cells, keys.texts["time"], self._roles)
         self._quotes = self._by_period(map(keys.ranked, intake.quotes)) if intake.quotes else None
         self._blank = 0
@@ -77,7 +78,9 @@ class Cleaner:
         rows = rows.with_columns(
             store=pl.col("by").cast(pl.Int64) * len(self._texts["store"]) + pl.col("store")
         )
-        rows = rows.sort(*KEY[:2], self._order.gather(rows["time"]), "row")
+        rows = _sorted_by(
+            rows, *(rows[key].to_numpy() for key in KEY[:2]), self._order[rows["time"].to_numpy()]
+        )
         rows = wild_rows.without_unpriced(wild_rows.without_returns(rows, self._tally), self._tally)
         rows = wild_rows.differenced(
             self.repeats.settle(rows), self._tally, from_revenue="price" not in self._roles
@@ -136,6 +139,15 @@ class Cleaner:
                 "Fill it in, or leave such rows out with --where 'COLUMN!='."
             )
         self._tally.add("blank_keys", rows["row"], what)
+
+
+def _sorted_by(rows: pl.DataFrame, *keys: np.ndarray) -> pl.DataFrame:
+    """Rows with equal keys keep their order. One packed key sorts several times faster than its parts."""
+    keys = tuple(key.astype(np.int64) - key.min() for key in keys)
+    if math.prod(sizes := [int(key.max()) + 1 for key in keys]) * len(rows) >= 2**63:
+        return rows[np.lexsort(keys[::-1])]
+    packed = np.ravel_multi_index((*keys, np.arange(len(rows))), (*sizes, len(rows)))
+    return rows[np.sort(packed) % len(rows)]
 
 
 def _oddly_worded(labels: Sequence[str]) -> list[int]:

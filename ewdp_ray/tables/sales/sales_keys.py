@@ -110,14 +110,19 @@ def respelt_ids(keys: SalesKeys) -> list[str]:
     notes = []
     for key in ("product", "store"):
         ids = pl.Series(keys.texts[key], dtype=pl.String)
-        plain = ids.str.to_lowercase().str.replace(r"^0*(\d+?)(?:\.0+)?$", "${1}")
+        plain = (
+            ids.str.normalize("NFKC")
+            .str.to_lowercase()
+            .str.strip_chars_end(".")
+            .str.replace(r"^0*(\d+?)(?:\.0+)?$", "${1}")
+        )
         if len(
             alike := ids.to_frame("id")
             .filter(plain.is_duplicated())
             .sort(plain.filter(plain.is_duplicated()), "id")
         ):
             notes.append(
-                f"These ids differ only in case or zeros, and are kept as different {key}s: "
+                f"These ids differ only in case, zeros or the like, and are kept as different {key}s: "
                 f"{listing(alike['id'].to_list(), 6)}. If they are the same, spell them alike."
             )
     return notes

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 from scipy import linalg, sparse
+from threadpoolctl import threadpool_limits
 
 from ewdp_ray.tables.formats.usual_headings import TOTAL
 
@@ -35,10 +36,12 @@ def totals_among(rows: pl.DataFrame, key: str, names: Sequence[str]) -> list[int
     is_named = ids[largest] == len(names) or TOTAL.search(names[ids[largest]])
     # A total of the whole market may hold more than the markets that are listed.
     found = {largest} if is_named and (rest <= 1e-3 * sizes[largest] / len(rest)).mean() > 0.95 else set()
-    if len(ids) <= _MOST_IDS:
+    if len(ids) <= min(_MOST_IDS, units.shape[0]):
         order = np.argsort(sizes, kind="stable")
-        found.update(order[_sums_of_earlier(units[:, order], counts[order])].tolist())
-    elif rest @ rest < _ROUNDING * (units[:, [largest]] ** 2).sum():
+        # More threads would gain nothing here, and then spin idle for longer than the work took.
+        with threadpool_limits(1, "blas"):
+            found.update(order[_sums_of_earlier(units[:, order], counts[order])].tolist())
+    elif len(rest) >= _FEWEST_CELLS and rest @ rest < _ROUNDING * (units[:, [largest]] ** 2).sum():
         found.add(largest)
     return ids[sorted(found)].tolist()
 
@@ -47,7 +50,8 @@ def _sums_of_earlier(units: sparse.csc_array, counts: np.ndarray) -> list[int]:
     """A Cholesky factor's diagonal is what the earlier columns leave of each, so only a few need a closer
     look.
     """
-    gram = (units.T @ units).toarray()
+    is_dense = units.nnz > 0.1 * np.prod(units.shape)
+    gram = (dense := units.toarray()).T @ dense if is_dense else (units.T @ units).toarray()
     scale = np.sqrt(np.diag(gram))
     gram /= np.outer(scale, scale)
     left = np.diag(linalg.cholesky(gram + 1e-9 * np.eye(len(gram)))) ** 2

@@ -50,12 +50,16 @@ def differenced(rows: pl.DataFrame, tally: Tally, *, from_revenue: bool) -> pl.D
     """The units, the money or both may be running totals."""
     money = _UNITS.cast(pl.Float64) * _PRICE
     if _is_running(rows, _UNITS.cast(pl.Float64)):
-        units = _steps(_UNITS.cast(pl.Float64))
+        units = pl.lit(_steps(rows, _UNITS.cast(pl.Float64)))
         # A week's own money over the units to date gives a price that keeps falling.
         level = rows.select(_PRICE.log().diff().filter(_FOLLOWS & (_UNITS.diff() > 0)).mean()).item()
-        price = (money if (level or 0) < -0.02 else _steps(money)) / units if from_revenue else _PRICE
+        price = (
+            (money if (level or 0) < -0.02 else pl.lit(_steps(rows, money))) / units
+            if from_revenue
+            else _PRICE
+        )
     elif from_revenue and _is_running(rows, money):
-        units, price = _UNITS, _steps(money) / _UNITS
+        units, price = _UNITS, pl.lit(_steps(rows, money)) / _UNITS
     else:
         return rows
     tally.add("running_totals", rows["row"])
@@ -76,24 +80,25 @@ def _is_running(rows: pl.DataFrame, values: pl.Expr) -> bool:
     return rows.group_by(_SERIES).agg(span=values.max() / values.min()).select(pl.median("span")).item() > 3
 
 
-def _steps(total: pl.Expr) -> pl.Expr:
+def _steps(rows: pl.DataFrame, total: pl.Expr) -> pl.Series:
     """A series' first total is kept only if it is the size of one period."""
-    step = pl.when(_FOLLOWS).then(total.diff())
-    afresh = ((step < 0).mean().over("time") > 0.75).fill_null(False)
-    return (
-        pl.when((step >= 0) & ~afresh).then(step).when(_FOLLOWS | (3 * step.median().over(_SERIES) >= total)).then(total)
-    )
+    step = pl.col("step")
+    goes_on = (step >= 0) & ((step < 0).mean().over("time") <= 0.75)
+    is_whole = step.is_not_null() | (3 * step.median().over(_SERIES) >= total)
+    rows = rows.with_columns(step=pl.when(_FOLLOWS).then(total.diff()))
+    return rows.select(pl.when(goes_on).then(step).when(is_whole).then(total)).to_series()
 
 
 def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]) -> pl.DataFrame:
     sold = pl.when(_UNITS > 0).then(_UNITS)
-    figures = rows.group_by(_SERIES, maintain_order=True).agg(
-        size=pl.len(), usual=sold.median(), busy=sold.quantile(0.9), count=sold.count()
-    )
-    spread = figures[figures.select(pl.int_range(pl.len()).repeat_by("size").explode()).to_series()]
+    product, series = _runs(rows, _SERIES[:1]), _runs(rows, _SERIES)
+    spread = rows.group_by(series, maintain_order=True).agg(
+        usual=sold.median(), busy=sold.quantile(0.9), count=sold.count()
+    )[series]
+    prices = rows.group_by(product, maintain_order=True).agg(_PRICE.median())["price"]
     enough = spread["count"] >= _FEWEST
     rows = rows.with_columns(
-        dearer=_PRICE / _PRICE.median().over("product"),
+        dearer=_PRICE / prices.gather(product),
         times=pl.when(enough).then(sold / spread["usual"]),
         beyond=pl.when(enough).then(sold / spread["busy"]),
     )
@@ -129,6 +134,12 @@ def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]
     )
     is_wild = _UNITS.is_not_null() & (pl.col("beyond") > _UNITS_FACTOR) & (pl.col("dearer") > 0.9)
     return _set_aside(rows, is_wild, "wild_units", tally).drop("dearer", "times", "beyond")
+
+
+def _runs(rows: pl.DataFrame, keys: list[str]) -> pl.Series:
+    """A number for each run of equal keys. Groups of a sorted number need no hashing."""
+    begins = pl.any_horizontal(pl.col(keys) != pl.col(keys).shift()).fill_null(False)
+    return rows.select(run=begins.cum_sum()).to_series().set_sorted()
 
 
 def _set_aside(rows: pl.DataFrame, which: pl.Expr, rule: str, tally: Tally, *names: str) -> pl.DataFrame:

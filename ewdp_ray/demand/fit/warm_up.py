@@ -1,0 +1,28 @@
+"""Compiling the demand fit's kernels ahead of their first use."""
+
+import numpy as np
+
+from ewdp_ray.demand.fit.pooled_fit import PooledFit
+from ewdp_ray.demand.panel.rows import SalesRows
+from ewdp_ray.demand.panel.series import build_series
+
+
+def compile_demand() -> None:
+    """Compile every kernel, or load it from the cache, by fitting two products."""
+    product, week = np.divmod(np.arange(8), 4)
+    rows = SalesRows(
+        products=["a", "b"],
+        groups=[""],
+        stores=[""],
+        weeks=list("1234"),
+        control_names=[],
+        missing_weeks=0,
+        group_of_store=np.zeros(1, int),
+        product=product,
+        store=np.zeros(8, int),
+        week=week,
+        units=9.0 - week,
+        price=1.0 + week,
+        controls=np.zeros((8, 0)),
+    )
+    PooledFit.of(build_series(rows), {}, rough=False).model({}, 1)

@@ -1,0 +1,103 @@
+"""The compiled loops against plain NumPy, and a large category against the same fitted whole."""
+
+import numpy as np
+import pytest
+
+from benchmarks.sales.series import Series
+from ewdp_ray.demand.fit import pooled_fit, priors
+from ewdp_ray.demand.fit.category_fit import fit_category, fit_portion
+from ewdp_ray.demand.fit.kernels.departures import COMPONENTS, DeparturePrior, gibbs_sweep, tilted_moments
+from ewdp_ray.demand.fit.kernels.small_matrices import integrate_out, inverses
+from ewdp_ray.demand.fit.kernels.tangent import Tangent, linearised
+from ewdp_ray.demand.fit.mixtures import mixture_posterior, moments
+from ewdp_ray.demand.fit.weekly_split import detrend_evenly, split_weeks
+from ewdp_ray.demand.panel.projection import drift_basis
+from ewdp_ray.demand.panel.rows import WEEK
+from ewdp_ray.demand.panel.series import build_series
+from ewdp_ray.demand.simulated_market import SimulatedMarket, simulate_sales
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def grams(rng, count, size):
+    columns = rng.normal(size=(count, size, 3 * size))
+    return columns @ columns.mT
+
+
+@pytest.mark.parametrize("count", [1, 70])
+def test_inverses_and_integrals_are_lapacks(rng, count):
+    matrices, diagonal = grams(rng, count, 9), rng.random((count, 9))
+    expected = np.linalg.inv(matrices + diagonal[..., None] * np.eye(9))
+    np.testing.assert_allclose(inverses(matrices, diagonal), expected, atol=1e-12)
+    extra = diagonal * (np.arange(9) // 3 == 1)
+    expected = np.linalg.inv(np.linalg.inv(matrices) + extra[..., None] * np.eye(9))
+    integrate_out(matrices, 3, extra[:, 3:6])
+    np.testing.assert_allclose(matrices, expected, atol=1e-10)
+
+
+def test_the_tangent_is_a_change_of_columns(rng):
+    sums, totals, found = grams(rng, 1, 5), np.array([[-2.0, 0.3, 0.6]]), np.empty((1, 4, 4))
+    linearised(sums, Tangent(np.array([0, 1, -1, 4]), np.array([-1, 3, -1, -1]), 2, 0.6), totals, found)
+    change = np.zeros((5, 4))
+    change[[0, 1, 4], [0, 1, 3]], change[3, 1:] = 1, (0.6, 0.3, 0.6 * 0.3)
+    np.testing.assert_allclose(found[0], change.T @ sums[0] @ change)
+
+
+def test_the_split_is_that_of_weighted_least_squares_with_rivals_detrended_beforehand(rng):
+    columns, weights = rng.normal(size=(3, 5, 60)).astype(np.float32), np.ones((5, 60), np.float32)
+    weights[1], weights[3, 20:24] = rng.random(60), 0
+    basis, roots = np.c_[np.ones(60), drift_basis(60)], np.sqrt(weights)
+    left = np.stack(
+        [
+            each - (basis @ np.linalg.lstsq(basis * root[:, None], (each * root).T)[0]).T
+            for each, root in zip(columns.swapaxes(0, 1), roots, strict=True)
+        ],
+        1,
+    )
+    detrend_evenly(columns[1:], WEEK)
+    split = split_weeks(columns, weights, np.array([0, 2, 5]), WEEK, slice(1))
+    for product, part in enumerate((slice(2), slice(2, 5))):
+        between = np.average(left[:, part], 1, np.broadcast_to(weights[part], left[:, part].shape))
+        within = ((left[:, part] - between[:, None]) * roots[part]).reshape(3, -1)
+        np.testing.assert_allclose(split.between[product], between, atol=2e-3)
+        np.testing.assert_allclose(split.gram[product], within @ within.T, atol=0.02)
+
+
+def test_departures_have_their_mixtures_moments_and_their_draws_do_too(rng):
+    log_weights = np.log(rng.dirichlet(np.ones(COMPONENTS), (1, 3)))
+    prior = DeparturePrior(np.array([2.0]), np.array([[0.1]]), np.array([[1]]), log_weights)
+    near = np.r_[priors.NEAR_PATTERN, np.zeros(COMPONENTS - 2)]
+    components = 2 * priors.DEPARTURE_CENTRES, (2 * priors.DEPARTURE_SPREADS) ** 2 + (0.1 * near) ** 2
+    precision, linear = np.array([[30.0]]), np.array([[9.0]])
+    mean, variance = moments(*mixture_posterior(precision, linear, *components, log_weights[0, 1]))
+    found = np.empty((2, 1, 1))
+    tilted_moments(prior, precision, linear, np.empty((1, 1, COMPONENTS)), *found)
+    np.testing.assert_allclose(found, [mean, variance])
+
+    draws, gram = np.ones((1, 2, 20_000)), np.array([[[1.0, 4.0], [4.0, 30.0]]])
+    shape = (1, 1, 20_000)
+    gibbs_sweep(prior, gram, np.array([[0.0, 13.0]]), rng.random(shape), rng.standard_normal(shape), draws)
+    for values, expected in ((draws[0, 1], mean), ((draws[0, 1] - mean.item()) ** 2, variance)):
+        assert values.mean() == pytest.approx(expected.item(), abs=4 * values.std() / np.sqrt(len(values)))
+
+
+def test_blocks_agree_with_the_whole_and_do_not_depend_on_where_they_are_fitted(rng, monkeypatch):
+    cross = (rng.random((90, 90)) < 2 / 90) * 0.5
+    np.fill_diagonal(cross, -2)
+    series = build_series(Series(*simulate_sales(cross, SimulatedMarket(stores=4), rng)).rows())
+
+    def model(*how):
+        return fit_category(series, {}, np.full(len(series.store), np.nan), 20, *how).market.model
+
+    whole = model()
+    for name, size in {"_MOST_FITTED_TOGETHER": 50, "_PILOT": 50, "_BLOCK": 30}.items():
+        monkeypatch.setattr(pooled_fit, name, size)
+    blocked = model()
+    assert np.median(np.abs(blocked.mean - whole.mean)[:, 0] / whole.draws[:, 0].std(1)) < 0.1
+    assert np.corrcoef([each.cross(np.arange(90)).ravel() for each in (whole, blocked)])[0, 1] > 0.95
+    portions = [fit_portion(series, {}, number, 2, 1) for number in range(2)]
+    for other in (model(3), model(1, portions)):
+        np.testing.assert_array_equal(other.draws, blocked.draws)
