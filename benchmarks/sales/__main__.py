@@ -96,19 +96,19 @@ def _naming(panels: Panels, repeat: _Repeats) -> Iterator[Row]:
 
 
 def _truth(_: Panels, repeat: _Repeats) -> Iterator[Row]:
-    for stores in (8, 60):
+    for name, market in carrying.MARKETS.items():
         ac, oc, ours, true, stated, right, predicted, real = repeat(
-            partial(carrying.against_truth, stores), 12
+            partial(carrying.against_truth, market), 12
         )
-        yield f"{stores} stores: ranges hold the true table's AC; OC", f"{_shown(ac)}; {_shown(oc)}", "90%"
+        yield f"{name}: ranges hold the true table's AC; OC", f"{_shown(ac)}; {_shown(oc)}", "90%"
         yield (
-            f"{stores} stores: Rand index from sales; from the true table",
+            f"{name}: Rand index from sales; from the true table",
             f"{_shown(ours, '.2f')}; {_shown(true, '.2f')}",
             "0.8 where 0.9",
         )
-        yield f"{stores} stores: membership stated; right", f"{_shown(stated)}; {_shown(right)}", "Equal"
+        yield f"{name}: membership stated; right", f"{_shown(stated)}; {_shown(right)}", "Equal"
         yield (
-            f"{stores} stores: OC; the real next entry",
+            f"{name}: OC; the real next entry",
             f"{predicted.mean():.3f}; {real.mean():.3f}",
             "Equal",
         )
@@ -128,6 +128,12 @@ def _halves(panels: Panels, _: _Repeats) -> Iterator[Row]:
                 f"{row['oc']:.3f}, {row['next_entry']:.3f}, {row['clusters']}, {row['converged']}"
                 for row in rows
             ),
+            "",
+        )
+        counts = carrying.clusters_by_cut(series, np.random.default_rng(0))
+        yield (
+            f"{name}: clusters; exact and cut at 3, at 0.01, not at all; placebo",
+            "{}; {}, {}, {}; {}".format(*counts),
             "",
         )
         found = carrying.raised(series, np.random.default_rng(0))

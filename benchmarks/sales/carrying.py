@@ -12,9 +12,16 @@ from sklearn.metrics import adjusted_rand_score
 
 import ewdp_ray
 from benchmarks.sales.series import Series
+from ewdp_ray.demand.simulated_market import SimulatedMarket
 from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 
-SURE = 0.9
+MARKETS = {
+    "8 stores": SimulatedMarket(),
+    "60 stores": SimulatedMarket(stores=60),
+    "60 large stores that set their own prices": SimulatedMarket(
+        stores=60, chain_wide=0.3, noise=0.1, units=200
+    ),
+}
 
 
 @contextmanager
@@ -25,11 +32,12 @@ def run_of(table: pl.DataFrame | None = None, **options: Any) -> Iterator[ewdp_r
         )
 
 
-def against_truth(stores: int, rng: np.random.Generator) -> tuple[float, ...]:
+def against_truth(market: SimulatedMarket, rng: np.random.Generator) -> tuple[float, ...]:
     """Whether AC's and OC's ranges hold those of the true table; the adjusted Rand index from the sales, and
     from that table; and the mean stated probability of membership, and the share that are in their true kind.
     """
-    world = SimulatedSales(categories=1, products=120, stores=stores, seed=int(rng.integers(10**6)))
+    world = SimulatedSales(categories=1, products=120, seed=int(rng.integers(10**6)))
+    world.market = market
     table = next(world.table()).drop("cross_elasticity").rename({"true_cross_elasticity": "cross_elasticity"})
     kinds = table["product", "true_cluster"].unique()
     with run_of(table) as true, run_of(sales=next(world.sales()), candidates=10) as run:
@@ -61,6 +69,23 @@ def halves(series: Series) -> list[dict[str, Any]]:
         ) as run:
             found.append(run.categories.row(0, named=True))
     return found
+
+
+def clusters_by_cut(series: Series, rng: np.random.Generator) -> list[int]:
+    """The number of clusters, stores pooled: as a run gives it; with the estimate taken as exact and cut at
+    its 3 largest, at 0.01 and not at all; and as a run gives it for a placebo.
+    """
+    model, options = series.fit()[1].model, {"attributes": list(series.attributes)}
+    strengths = -np.sort(model.cross(np.arange(len(model.mean))) / model.mean[:, :1], 1)[:, :20]
+    found = []
+    for lists in (strengths[:, :3], strengths * (strengths >= 0.01), strengths):
+        vectors = [row[row > 0] for row in lists if (row > 0).any()]
+        found.append(int(ewdp_ray.consensus(ewdp_ray.fit(vectors, 20, thin=4).labels).max()))
+    with (
+        run_of(sales=series.frame(), **options) as real,
+        run_of(sales=series.turned(rng).frame(), **options) as placebo,
+    ):
+        return [real.clusters.height, *found, placebo.clusters.height]
 
 
 def raised(series: Series, rng: np.random.Generator) -> tuple[int, int, bool, int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ewdp_ray.demand.fit.mixtures import mixture_posterior, pick
 from ewdp_ray.demand.fit.priors import DEPARTURE_CENTRES, DEPARTURE_SPREADS, STRONG
-from ewdp_ray.demand.model import DRAWS, FLATTEST
+from ewdp_ray.demand.model import DRAWS, FLATTEST, LEAST_LISTED
 from ewdp_ray.demand.panel.series import find_series
 from ewdp_ray.demand.shelf import Market
 from ewdp_ray.model.arrays import Floats, Ints
@@ -55,6 +55,16 @@ def from_market(market: Market, most: int, count: int, rng: np.random.Generator)
                 own + shift[:, :1] + noise[:, :1], np.maximum(own / 2, FLATTEST * 5).clip(max=FLATTEST)
             )
         yield np.c_[cross * present / -own, unseen]
+
+
+def unwatched_strength(market: Market) -> Floats:
+    """By model: the sum of the strengths that are too weak to list, among rivals that were not watched."""
+    model, sums = market.model, []
+    for products in np.array_split(np.arange(len(model.mean)), 1 + len(model.mean) // 256):
+        strengths = model.cross(products) / -model.mean[products, :1]
+        np.put_along_axis(strengths, model.watched[products], 0, 1)
+        sums.append(strengths.sum(1, where=strengths < LEAST_LISTED))
+    return np.maximum(np.concatenate(sums), 0)[market.product_of_model]
 
 
 def _unseen(expected: Floats, rng: np.random.Generator) -> Floats:

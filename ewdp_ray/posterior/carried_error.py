@@ -24,10 +24,14 @@ class DrawnTotals(NamedTuple):
     `products` is (table, product of the run): its summed strengths. `category` is (table, 4), over all that
     list a competitor there: their mean sum, that mean's variance, their mean real next entry, and the mean
     sum over every product, with a list or not.
+
+    `diffuse` is the mean strength that the pattern spreads too thinly to list. The sales cannot tell that
+    from a few real rivals, so AC may be higher by as much.
     """
 
     products: np.ndarray
     category: Floats
+    diffuse: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,10 @@ class CarriedError:
     @property
     def converged(self) -> bool:
         return sum(fit.converged for fit in self.fits) >= _ENOUGH_CONVERGED * len(self.fits)
+
+    @property
+    def knows_next_entries(self) -> bool:
+        return not np.isnan(self.totals.category[0, 2])
 
     def partitions(self) -> Partitions:
         """Labels are never compared between tables. Products with no list in a table form a group there."""
@@ -65,7 +73,7 @@ class CarriedError:
     def of_category(self, epsilon: float) -> Rows:
         oc, oc_share = self._oc([fit.category_oc for fit in self.fits], epsilon)
         means, variances, following, of_all = self.totals.category.T
-        ac, ac_share = _ac(means, variances)
+        ac, ac_share = _ac(means, variances, self.totals.diffuse)
         counts = {"tables": len(self.fits), "tables_converged": sum(fit.converged for fit in self.fits)}
         return (
             oc
@@ -85,7 +93,9 @@ class CarriedError:
         ]
         sums = self.totals.products[:, members].astype(float)
         variances = sums.var(1, ddof=1) / len(members) if len(members) > 1 else np.zeros(len(sums))
-        return (self._oc(draws, epsilon)[0] if len(draws) > 1 else {}) | _ac(sums.mean(1), variances)[0]
+        return (self._oc(draws, epsilon)[0] if len(draws) > 1 else {}) | _ac(
+            sums.mean(1), variances, self.totals.diffuse
+        )[0]
 
     def typical_atom(self, members: Ints) -> Floats:
         """The median over tables and members, or NaN if none of them ever has a list."""
@@ -110,11 +120,11 @@ class CarriedError:
         return float(special.stdtrit(len(self.fits) - 1, 0.975))
 
 
-def _ac(means: Floats, variances: Floats) -> tuple[dict[str, float], float]:
+def _ac(means: Floats, variances: Floats, diffuse: float) -> tuple[dict[str, float], float]:
     between, within = means.var(ddof=1), variances.mean()
     margin = special.stdtrit(len(means) - 1, 0.975) * np.sqrt(between + within)
     return {
         "ac": means.mean(),
         "ac_low": max(means.mean() - margin, 0),
-        "ac_high": means.mean() + margin,
+        "ac_high": means.mean() + margin + diffuse,
     }, between / (between + within + _TINY)

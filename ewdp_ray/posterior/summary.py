@@ -83,7 +83,7 @@ def summarise(
         "cluster_draws": profiles.draws,
         **checks,
     }
-    tables["clusters"] = _clusters(posterior.vectors, pooled, profiles, tables, drawn=error is not None)
+    tables["clusters"] = _clusters(posterior.vectors, pooled, profiles, tables, error)
     category = _category(posterior.vectors, profiles, tables, radius, diagnostics)
     if error:
         category = {**category, "converged": diagnostics.converged and error.converged}
@@ -146,7 +146,11 @@ def _products(
 
 
 def _clusters(
-    vectors: Vectors, overlap: Overlap, profiles: Profiles, tables: dict[str, Columns], *, drawn: bool
+    vectors: Vectors,
+    overlap: Overlap,
+    profiles: Profiles,
+    tables: dict[str, Columns],
+    error: CarriedError | None,
 ) -> Columns:
     ids, sizes = tables["products"]["product"], overlap.sizes
     probabilities: Floats = tables["products"]["probability"]
@@ -162,8 +166,14 @@ def _clusters(
     if all(" @ " in each for each in ids):
         items, groups_of = zip(*(each.rsplit(" @ ", 1) for each in ids), strict=True)
         marks = typical_values(breakdown(overlap, {"product": items, "store": groups_of})) | marks
+    is_known = error is not None and error.knows_next_entries
     descriptions = [
-        describe({name: column[row] for name, column in figures.items()}, marks.get(number), drawn=drawn)
+        describe(
+            {name: column[row] for name, column in figures.items()},
+            marks.get(number),
+            drawn=error is not None,
+            following=tables["products"]["oc"][groups[row]].mean() if is_known else None,
+        )
         for row, number in enumerate(overlap.numbers.tolist())
     ]
     return {

@@ -86,7 +86,9 @@ def _evidence(
     """
     used = detrend(columns, weights, period, slice(3)).max()
     columns[0] -= ratio((columns[0] * weights).sum(0), weights.sum(0))
+    between_stores = np.zeros(len(columns) - 1)
     if (groups := group[-1] + 1) < len(group):
+        between_stores = _between_stores(columns, weights, group)
         totals = np.array([sums_by(group, each * weights, groups) for each in columns])
         weights = sums_by(group, weights, groups)
         columns = ratio(totals, weights).astype(np.float32)
@@ -109,9 +111,24 @@ def _evidence(
     kept = (groups - 1) / groups
     # A price that moved in a few noisy weeks has more error than the noise implies.
     spread = ratio((np.square(rivals) @ np.square(left)[..., None])[..., 0], sizes)
-    noises = np.c_[noise, noise, np.maximum(noise, spread)] * _EXCESS / kept
+    noises = np.maximum(np.c_[noise, noise, np.maximum(noise, spread)], between_stores) * _EXCESS / kept
     scores = np.c_[slopes[..., 0] * own_sizes, (rivals @ left[..., None])[..., 0]]
     return np.c_[own_sizes, np.maximum(sizes, 0)] / noises, scores / noises, overlap
+
+
+def _between_stores(columns: Singles, weights: Singles, group: np.ndarray) -> Floats:
+    """For each slope, the noise that would explain how a group's stores differ among themselves.
+
+    Stores do differ, so any set of them has a slope of its own. A group must stand out beyond that.
+    """
+    weighted, groups = columns[1:] * weights, group[-1] + 1
+    scores, sizes = (
+        np.einsum("kst,st->sk", weighted, columns[0]),
+        np.einsum("kst,kst->sk", weighted, columns[1:]),
+    )
+    slopes = ratio(sums_by(group, scores, groups), sums_by(group, sizes, groups))
+    squares = np.square(scores - slopes[group] * sizes).sum(0) * len(group) / (len(group) - groups)
+    return ratio(squares, sizes.sum(0))
 
 
 def _shrunk(precision: Singles, linear: Singles, spreads: Floats) -> tuple[Singles, Singles, Singles]:

@@ -11,10 +11,17 @@ from ewdp_ray.posterior.partition.attributes import TypicalValue
 _BLENDED = 0.6
 
 
-def describe(cluster: Mapping[str, Any], typical: TypicalValue | None, *, drawn: bool = False) -> str:
+def describe(
+    cluster: Mapping[str, Any],
+    typical: TypicalValue | None,
+    *,
+    drawn: bool = False,
+    following: float | None = None,
+) -> str:
     """Put a row of the `clusters` table into words. An outlier gets only what was observed of it.
 
-    A lone cluster of `drawn` tables is no blend: each table splits it in another way.
+    A lone cluster of `drawn` tables is no blend: each table splits it in another way. `following` is the
+    mean real next entry, where that is known. It outranks OC, which only predicts it.
     """
     length = round(cluster["length"])
     strongest = figure(cluster["largest"])
@@ -30,7 +37,11 @@ def describe(cluster: Mapping[str, Any], typical: TypicalValue | None, *, drawn:
     if length > 1 and not math.isnan(decay := cluster["decay"]):
         pace = "slowly" if decay >= 0.8 else "steadily" if decay >= 0.5 else "fast"
         words += f", fading {pace} (each {decay:.0%} of the one before)"
-    if cluster["omitted"]:
+    if following is not None:
+        words += (
+            f"; the next is near {figure(following)}." if following >= 0.01 else "; all others are slight."
+        )
+    elif cluster["omitted"]:
         words += f"; the next is predicted near {figure(cluster['oc'])}, so their lists stop early."
     else:
         words += "; the next is predicted to be small."

@@ -70,23 +70,23 @@ class SimulatedSales:
         if seed < 0:
             raise InputError(f"--seed must be 0 or more, not {seed}.")
         self._sizes = [products or (120, 90, 60)[number % 3] for number in range(categories or 3)]
-        self._market = SimulatedMarket(
+        self.market = SimulatedMarket(
             stores=stores or SimulatedMarket.stores, weeks=weeks or SimulatedMarket.weeks
         )
         self._seed = seed
-        cells, fix = self._market.stores * self._market.weeks, "Ask for fewer products, stores or weeks."
+        cells, fix = self.market.stores * self.market.weeks, "Ask for fewer products, stores or weeks."
         limits.enforce(cells * max(self._sizes), _MOST_CELLS, "rows in a category", "That simulation", fix)
         limits.enforce(cells * sum(self._sizes), limits.ROWS, "rows", "That simulation", fix)
 
     def sales(self) -> Iterator[pl.DataFrame]:
         """A category at a time. As in real sales, a week in which nothing was sold has no row."""
-        stores = pl.Series([f"Store {number + 1}" for number in range(self._market.stores)])
+        stores = pl.Series([f"Store {number + 1}" for number in range(self.market.stores)])
         for number in range(len(self._sizes)):
             aisle = self._aisle(number)
             elasticities = np.diag(aisle.own)
             np.put_along_axis(elasticities, aisle.candidates, aisle.cross, axis=1)
             weekly = simulate_sales(
-                elasticities, self._market, np.random.default_rng([self._seed, number, 1]), aisle.sizes
+                elasticities, self.market, np.random.default_rng([self._seed, number, 1]), aisle.sizes
             )
             sold = store, week, product = np.nonzero(weekly.units)
             yield (
