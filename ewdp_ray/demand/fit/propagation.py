@@ -17,6 +17,7 @@ from ewdp_ray.demand.fit.mixtures import matching_normal, moments, normalised
 from ewdp_ray.demand.fit.screening import CHOSEN_BY_EVIDENCE
 from ewdp_ray.demand.fit.statistics import Columns, Statistics
 from ewdp_ray.demand.model import ABSENT_KINDS, Likeness
+from ewdp_ray.demand.panel.projection import ratio
 from ewdp_ray.model.arrays import Floats, Ints
 
 _MOST_LEARNING, _MOST_LEARNING_ALONE, _MOST_SETTLING = 50, 5, 60
@@ -79,6 +80,7 @@ class CategoryPosterior:
         self.weights = np.tile(priors.DEPARTURE_COUNTS / priors.DEPARTURE_COUNTS.sum(), (3, 1))
         self.propensity, self.hidden = np.ones(count), np.zeros((count, 3))
         self.noise = np.ones(count)
+        self.covariance = np.eye(self.local.shape[1]) / self.prior[0, :, None]
         self.excess, self.settled, self._mean_propensity = _EXCESS[0], False, 1.0
         self._is_pilot, self._gap, self._steps = (
             pilot is None,
@@ -158,11 +160,26 @@ class CategoryPosterior:
         linearised(self.stats.within, tangent, totals, whole)
         whole += self._between / self.noise[:, None, None]
         # Each pair has a passing effect too, which belongs to these weeks alone.
-        sizes = np.einsum("pdd->pd", whole)[:, rivals]
+        sizes = np.einsum("pdd->pd", whole)[:, rivals].copy()
         integrate_out(whole, terms.count, (self.excess + self.stats.pair_doubt) / (sizes + 1e-9))
         self.gram, self.score = whole[:, :-1, :-1].copy(), whole[:, :-1, -1].copy()
+        if self._is_pilot and terms.controls:
+            self.score[:, terms.promotion_weight] -= self._unshrinking(tangent.weight, sizes)
         if self._is_pilot:
             self._shared_error = self._error_of_sharing(tangent)
+
+    def _unshrinking(self, weight: float, sizes: Floats) -> Floats:
+        """What the departures' own doubt takes from the score of the weight of promotions.
+
+        The tangent knows only their means. Without this term the weight would rise to undo their shrinkage.
+        It is each one's degree of freedom, times the slope of the rival's promotions on its whole column.
+        """
+        prices, promotions = np.r_[self.layout.prices], np.r_[self.layout.promotions]
+        between, within = (
+            sums[:, promotions, prices] + weight * sums[:, promotions, promotions] for sums in self.stats[:2]
+        )
+        freedom = 1 - (np.einsum("pdd->pd", self.covariance) * self.prior[0])[:, self.terms.count :]
+        return (ratio(between / self.noise[:, None] + within, sizes) * np.maximum(freedom, 0)).sum(1)
 
     def _error_of_sharing(self, tangent: Tangent) -> Floats:
         """The covariance that the category's pattern gains because products share a week's shocks."""
