@@ -20,6 +20,7 @@ from ewdp_ray.engine.table_review import TableReview
 from ewdp_ray.store.archive import Archive, pack
 from ewdp_ray.store.market_tables import read_early_model, read_market
 from ewdp_ray.tables.sales.matching import Models
+from ewdp_ray.tables.sales.partitions import PartitionRows, loaded
 
 AUDIT_TABLES = ("unlisted", "tested", "evidence", "sales")
 REVIEW_TABLES = ("coefficients", "mended")
@@ -31,7 +32,7 @@ class AuditTask:
 
     category: str
     key: str
-    rows: SalesRows
+    rows: SalesRows | PartitionRows
     models: Models
     fitted: Archive
     fdr: float
@@ -47,7 +48,7 @@ def audit_category(task: AuditTask) -> Archive:
     )
     if not task.fitted.has_frame("effects"):
         return Archive(pack(record, {}, task.fitted.frames(AUDIT_TABLES)))
-    series, market = build_series(task.rows.of_sold_products()), read_market(task.fitted)
+    series, market = build_series(loaded(task.rows).of_sold_products()), read_market(task.fitted)
     panel = panel_of(series, market)
     lists = _lists(fitted["elasticities"]) if models.lists is None else models.lists
     findings = check_lists(panel, lists, fdr=task.fdr, epsilon=task.epsilon)

@@ -14,6 +14,7 @@ from ewdp_ray.engine.runtime.compilation import compile_once
 from ewdp_ray.store.archive import Archive, pack
 from ewdp_ray.store.market_tables import early_tables, market_tables
 from ewdp_ray.tables.sales.matching import Described, Models
+from ewdp_ray.tables.sales.partitions import PartitionRows, loaded
 
 ESTIMATE_TABLES = ("elasticities", "tested", "sales")
 PLANNING_TABLES = ("demand", "lifts", "promotions", "discounts", "differences")
@@ -29,16 +30,25 @@ class DemandTask:
 
     category: str
     key: str
-    rows: SalesRows
+    rows: SalesRows | PartitionRows
     described: Described
     models: Models
     candidates: int
     kept: bool
     portions: Sequence[Portion] = ()
 
+    def size(self) -> tuple[int, int]:
+        """Its products and its rows."""
+        rows = self.rows
+        return (
+            (len(rows.products), len(rows.week))
+            if isinstance(rows, SalesRows)
+            else (rows.products, rows.count)
+        )
+
     def threads(self) -> int:
         """The idle CPUs of a node that it could use."""
-        return 1 + len(self.rows.week) // _ROWS_FOR_A_THREAD
+        return 1 + self.size()[1] // _ROWS_FOR_A_THREAD
 
     def attributes(self, products: list[str]) -> Attributes:
         return {
@@ -49,12 +59,12 @@ class DemandTask:
 
 def fit_portion_task(task: DemandTask, count: int, number: int, threads: int = 1) -> Portion:
     compile_once("demand")
-    series = build_series(task.rows.of_sold_products())
+    series = build_series(loaded(task.rows).of_sold_products())
     return fit_portion(series, task.attributes(series.products), number, count, threads)
 
 
 def fit_demand_task(task: DemandTask, threads: int = 1) -> Archive:
-    rows, record = task.rows.of_sold_products(), {"category": task.category, "key": task.key}
+    rows, record = loaded(task.rows).of_sold_products(), {"category": task.category, "key": task.key}
     series = build_series(rows)
     if not rows.products:
         return Archive(pack(record, {}, unsold_tables(task.category, task.key, series, task.models)))

@@ -61,7 +61,7 @@ class Engine(ExitStack):
         start = time.monotonic()
         from ewdp_ray.engine.scheduling.category_queue import analyse_all
 
-        if not isinstance(self._cluster, JoinedRay):
+        if not self.is_cluster:
             from ewdp_ray.engine.runtime.compilation import compile_missing
 
             compile_missing(self._tell_of_compiling)
@@ -111,9 +111,14 @@ class Engine(ExitStack):
                     future.cancel()
                 self._loop.call_soon_threadsafe(self._pool.expect, 0)
 
+    @property
+    def is_cluster(self) -> bool:
+        """Whether the workers may be on other machines."""
+        return isinstance(self._cluster, JoinedRay)
+
     def nodes(self) -> int:
         """How many machines have a worker, after a short wait for those that the cluster has room for."""
-        if not isinstance(self._cluster, JoinedRay):
+        if not self.is_cluster:
             return 1
         self._wait(self._submit(self._pool.muster(self._pool.size)))
         return len({worker.node for worker in self._pool.supply.workers}) or 1

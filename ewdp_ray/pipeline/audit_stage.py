@@ -37,13 +37,13 @@ def audit_table(
         for name, key in demand.keys.items()
     }
 
-    def task_of(name: str) -> AuditTask:
+    def task_of(can_read: bool, name: str) -> AuditTask:
         fitted = files.needed(name, demand.keys[name])
         models = categories[name].models
         return AuditTask(
             name,
             keys[name],
-            sold.rows(name),
+            sold.for_worker(name, can_read=can_read),
             models,
             fitted,
             config.fdr,

@@ -1,6 +1,8 @@
 """Work on each category's sales: done on the workers, stored as it ends, and not done twice."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Generic, TypeVar
 
 import polars as pl
@@ -9,19 +11,23 @@ from ewdp_ray.engine.session import Engine
 from ewdp_ray.store.archive import Archive
 from ewdp_ray.store.demand_files import DemandFiles
 from ewdp_ray.store.frames import Tables, schema_of
+from ewdp_ray.tables.sales.partitions import OutOfReachError
 
 Task = TypeVar("Task")
 
 
 def stored_or_worked_out(
     work: Callable[[Task], Archive],
-    task_of: Callable[[str], Task],
+    task_of: Callable[[bool, str], Task],
     keys: Mapping[str, str],
     engine: Engine,
     files: DemandFiles,
     threads: Callable[[Task], int] = lambda _: 1,
 ) -> Iterator[Archive]:
-    """An archive for each category of `keys`, in any order. Its record has the `category` and the `key`."""
+    """An archive for each category of `keys`, in any order. Its record has the `category` and the `key`.
+
+    `task_of` is told whether the workers can read the sales for themselves. They can until one cannot.
+    """
     files.reserve(keys)
     waiting = []
     for category, key in keys.items():
@@ -30,12 +36,14 @@ def stored_or_worked_out(
             yield archive
         else:
             waiting.append(category)
-    for archive in engine.map(
-        work, _Tasks(task_of, waiting), start_workers=True, ordered=False, threads=threads
-    ):
-        record = archive.record()
-        files.save(record["category"], record["key"], archive)
-        yield archive
+    for can_read in (True, False):
+        tasks = _Tasks(partial(task_of, can_read), waiting)
+        with suppress(OutOfReachError):
+            for archive in engine.map(work, tasks, start_workers=True, ordered=False, threads=threads):
+                record = archive.record()
+                files.save(record["category"], record["key"], archive)
+                waiting.remove(record["category"])
+                yield archive
 
 
 def joined(names: Iterable[str], parts: list[Tables]) -> Tables:

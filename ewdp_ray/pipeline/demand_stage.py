@@ -63,9 +63,17 @@ def fit_demand(
 
     products = sum(len(part.models.roster) for part in parts.values())
 
-    def task_of(name: str) -> DemandTask:
+    def task_of(can_read: bool, name: str) -> DemandTask:
         models = parts[name].models
-        task = DemandTask(name, keys[name], sold.rows(name), sold.described(name), models, candidates, kept)
+        task = DemandTask(
+            name,
+            keys[name],
+            sold.for_worker(name, can_read=can_read),
+            sold.described(name),
+            models,
+            candidates,
+            kept,
+        )
         return _shared_among_nodes(task, len(models.roster) / products, engine)
 
     names = ESTIMATE_TABLES + PLANNING_TABLES * kept
@@ -78,7 +86,7 @@ def fit_demand(
 
 def _shared_among_nodes(task: DemandTask, share: float, engine: Engine) -> DemandTask:
     """A large category gets the nodes that its `share` of the work deserves. Each repeats the groundwork."""
-    if (blocks := len(blocks_of(len(task.rows.products)))) == 1:
+    if (blocks := len(blocks_of(task.size()[0]))) == 1:
         return task
     if (count := min(round(share * engine.nodes()), blocks)) < 2:
         return task

@@ -28,7 +28,7 @@ def estimate_sales(config: Config, progress: Progress) -> "Demand":
         from ewdp_ray.store.demand_files import DemandFiles
 
         progress.stage(Stage.reading)
-        sold = read_sales_alone(source, config)
+        sold = read_sales_alone(source, config, engine)
         refuse_short_sales(sold.sales)
         progress.note(controls_in_words(sold.sales))
         progress.stage(Stage.sales)

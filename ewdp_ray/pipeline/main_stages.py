@@ -40,7 +40,7 @@ class Stages:
 
     def read_sources(self, frame: Any) -> Sources:
         with self._stage(Stage.reading):
-            sources = read_sources(self.config, frame)
+            sources = read_sources(self.config, frame, self.engine)
             if sources.sold and not sources.table:
                 refuse_short_sales(sources.sold.sales)
         return sources

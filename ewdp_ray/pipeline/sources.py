@@ -1,6 +1,6 @@
 """The first stage: the user's table, sales and product table, read and matched."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,23 @@ from ewdp_ray.common.digests import digest_of_parts
 from ewdp_ray.common.wording import fold, quote, suggestion
 from ewdp_ray.config.run_config import Config
 from ewdp_ray.demand.panel.rows import SalesRows
+from ewdp_ray.engine.session import Engine
 from ewdp_ray.errors import InputError
+from ewdp_ray.settings.reading import SalesOptions
 from ewdp_ray.store.manifest import Origin
 from ewdp_ray.tables.elasticities.catalogue import Catalogue
 from ewdp_ray.tables.elasticities.table_reader import read_catalogue
+from ewdp_ray.tables.formats.opening import name_of
 from ewdp_ray.tables.products.product_file import ProductFile, read_product_file
 from ewdp_ray.tables.sales.compact_sales import Sales
 from ewdp_ray.tables.sales.matching import Described, Matching, match, without_table
+from ewdp_ray.tables.sales.partitions import (
+    OutOfReachError,
+    PartitionRows,
+    joined_surveys,
+    partitions_of,
+    survey,
+)
 from ewdp_ray.tables.sales.sales_reader import read_sales
 
 
@@ -24,14 +34,26 @@ from ewdp_ray.tables.sales.sales_reader import read_sales
 class MatchedSales:
     """The sales, divided into the categories that results go under.
 
-    `attributes` are those of the sales and, beside a table, that table's too.
+    `attributes` are those of the sales and, beside a table, that table's too. If there are `partitions`, the
+    workers have read them, and `sales` has no rows.
     """
 
     sales: Sales
     matching: Matching
     attributes: dict[str, pl.DataFrame]
+    partitions: dict[str, PartitionRows] = field(default_factory=dict)
+
+    def for_worker(self, category: str, *, can_read: bool) -> SalesRows | PartitionRows:
+        return self.partitions[category] if can_read and self.partitions else self.rows(category)
 
     def rows(self, category: str) -> SalesRows:
+        if self.partitions:
+            try:
+                return self.partitions[category].load()
+            except OutOfReachError as error:
+                raise InputError(
+                    f"The sales changed while the run was going ({error}). Run it again."
+                ) from None
         part = self.matching.categories[category]
         return self.sales.rows(part.categories, part.products)
 
@@ -54,7 +76,10 @@ class MatchedSales:
         """Of the rows of each category that has any, from the largest category down."""
         parts = {name: part for name, part in self.matching.categories.items() if part.categories}
         order = sorted(parts, key=lambda name: -len(parts[name].models.roster))
-        return {name: self.rows(name).digest() for name in order}
+        return {
+            name: self.partitions[name].digest if self.partitions else self.rows(name).digest()
+            for name in order
+        }
 
     @property
     def digest(self) -> str:
@@ -74,7 +99,7 @@ class Sources:
         return Origin.table if self.sold is None else Origin.sales if self.table is None else Origin.both
 
 
-def read_sources(config: Config, frame: Any = None) -> Sources:
+def read_sources(config: Config, frame: Any = None, engine: Engine | None = None) -> Sources:
     """`frame` stands in for the config's table."""
     source = config.sales_source()
     if source is None:
@@ -83,7 +108,7 @@ def read_sources(config: Config, frame: Any = None) -> Sources:
             read_catalogue(config.source() if frame is None else frame, config.read_options()), None
         )
     if frame is None and config.input is None and config.simulate is None:
-        return Sources(None, read_sales_alone(source, config))
+        return Sources(None, read_sales_alone(source, config, engine))
     if config.candidates is not None:
         raise InputError(
             "--candidates is for estimating a table, and one is given. Every product of the category is "
@@ -100,10 +125,11 @@ def read_sources(config: Config, frame: Any = None) -> Sources:
     )
 
 
-def read_sales_alone(source: Any, config: Config) -> MatchedSales:
+def read_sales_alone(source: Any, config: Config, engine: Engine | None = None) -> MatchedSales:
     if config.input is None:
         config.refuse_table_settings()
-    sales = read_sales(source, config.sales_options(alone=True), _product_file(config))
+    how = source, config.sales_options(alone=True), _product_file(config)
+    sales, partitions = _read_by_workers(*how, engine) or (read_sales(*how), {})
     for name in config.attributes:
         if name not in sales.attributes:
             spare = sales.understood["unused_columns"]
@@ -111,7 +137,26 @@ def read_sales_alone(source: Any, config: Config) -> MatchedSales:
                 f"{sales.name} has no column {quote(name)}.{suggestion(name, spare)} "
                 "Correct --attribute, or add a --product-table that has it."
             )
-    return MatchedSales(sales, without_table(sales), sales.attributes)
+    return MatchedSales(sales, without_table(sales), sales.attributes, partitions)
+
+
+def _read_by_workers(
+    source: Any, options: SalesOptions, products: ProductFile | None, engine: Engine | None
+) -> tuple[Sales, dict[str, PartitionRows]] | None:
+    """Only on a cluster: on one machine it would just read everything several times.
+
+    If a worker fails, for whatever reason, the driver reads it all, and so gives any error in full.
+    """
+    if (
+        engine is None
+        or not engine.is_cluster
+        or not (partitions := partitions_of(source, options, products))
+    ):
+        return None
+    try:
+        return joined_surveys(list(engine.map(survey, partitions, start_workers=True)), name_of(source))
+    except OutOfReachError:
+        return None
 
 
 def _attributes_of(table: Catalogue, sales: Sales) -> dict[str, pl.DataFrame]:

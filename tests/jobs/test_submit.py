@@ -62,15 +62,14 @@ def test_a_job_succeeds_and_its_results_outlast_it(cluster, tmp_path):
 
 
 def test_the_scheduled_job_goes_from_sales_to_a_report_on_two_nodes(cluster, tmp_path):
-    """The glob, the spaces and the brackets must all reach the command as they were typed."""
-    (tmp_path / "sales").mkdir()
-    for at, part in enumerate(SimulatedSales(categories=3, products=12, stores=3).sales()):
-        part.rename({"units": "Qty (kg)"}).write_parquet(tmp_path / f"sales/{at}.parquet")
+    """The glob, the spaces and the brackets must all reach the command as typed. Workers read the folders."""
+    sales = pl.concat(SimulatedSales(categories=3, products=12, stores=3).sales())
+    sales.rename({"units": "Qty (kg)"}).write_parquet(tmp_path / "sales", partition_by="category")
     config = (ROOT / "configs/nightly.toml").read_text().replace("/var/lib/ewdp", str(tmp_path))
     (tmp_path / "nightly.toml").write_text(config)
     flags = [
         "--sales",
-        f"{tmp_path}/sales/*.parquet",
+        f"{tmp_path}/sales/*/*.parquet",
         "--sales-column",
         "units=Qty (kg)",
         "--draws=20",
