@@ -120,7 +120,7 @@ def _largest(market: Market, most: int) -> Iterator[tuple[Ints, Ints]]:
         products = np.arange(first, min(first + _PRODUCTS_AT_ONCE, count))
         for product, means in zip(products.tolist(), model.cross(products), strict=True):
             models, watched = np.arange(starts[product], starts[product + 1]), model.watched[product]
-            pool = np.argsort(-np.abs(means), kind="stable")[: most + 1 if everywhere else None]
+            pool = _first_largest(np.abs(means), most + 1) if everywhere else np.arange(count)
             pool = np.setdiff1d(np.r_[pool, watched], product)
             values = np.tile(means[pool], (len(models), 1))
             if market.by_group is not None:
@@ -130,6 +130,13 @@ def _largest(market: Market, most: int) -> Iterator[tuple[Ints, Ints]]:
             sizes = np.where(rivals < 0, -1, np.maximum(values, -values / 2))
             rivals = np.take_along_axis(rivals, np.argsort(-sizes, 1, kind="stable")[:, :most], 1)
             yield np.broadcast_to(models[:, None], rivals.shape)[rivals >= 0], rivals[rivals >= 0]
+
+
+def _first_largest(sizes: Floats, most: int) -> Ints:
+    """Ties go to the earliest."""
+    place = max(len(sizes) - most, 0)
+    near = np.flatnonzero(sizes >= np.partition(sizes, place)[place])
+    return near[np.argsort(-sizes[near], kind="stable")[:most]]
 
 
 def _shifted(shared: Figures, shift: Singles, spread: Singles, basis: Singles) -> Figures:

@@ -75,7 +75,7 @@ SALES_TABLES = {
         PAIR,
         ("rank", WHOLE, "1 has the most evidence among those that the product does not list"),
         ("eta*", REAL, "Its strength, by the demand model"),
-        ("z", REAL, "The evidence, in standard errors. It orders the worklist"),
+        ("z", REAL, "The evidence, in standard errors"),
         ("q", REAL, "The share of false flags to expect in the category, were this the last one flagged"),
         ("missing", FLAG, "`q` is within `--fdr`, and the test's own estimate reaches `epsilon`"),
         ("twins", TEXT, "Products priced in step with the competitor, any of which may be the real one"),

@@ -3,6 +3,7 @@
 `format-1` is a reanalysis of a simulated table, with a backtest, an attribute and a sibling prior.
 `format-1-drawn` has the same table's report and CSV files too, and a mean OC beside its median.
 `format-2` is a reanalysis of such a table with named competitors, tested against simulated sales.
+`format-3` is that table again, with a demand model of simulated sales of one category.
 """
 
 import json
@@ -82,6 +83,16 @@ def test_the_tables_from_sales_open_and_can_be_compared():
     run = ewdp_ray.load(DATA / "stored" / "format-2")
     assert run.table("unlisted").filter("missing").height == run.table("tested")["missing"].sum() > 0
     assert ewdp_ray.compare(run, run).missing.is_empty()
+
+
+def test_a_stored_demand_model_answers_as_it_did():
+    run = ewdp_ray.load(DATA / "stored" / "format-3")
+    assert run.table("unlisted").filter("missing")["product", "competitor"].rows() == [("w0", "s1")]
+    assert run.demand("Dairy")["shelf"].height == 80
+    plan = pl.DataFrame({"category": ["Dairy"], "product": ["s0"], "change": [-0.2], "promo": [1]})
+    totals = ewdp_ray.what_if(run, plan, totals=True)
+    figures = totals.select("own_units", "others_units", "later_units", "net_margin", "net_margin_low").row(0)
+    assert figures == pytest.approx([31.9, -29.8, -3.8, -81.6, -136.9], abs=0.1)
 
 
 def test_it_can_be_logged_to_mlflow(folder, tmp_path, ready_store):

@@ -4,7 +4,9 @@ import secrets
 from pathlib import Path
 
 # Some of these guards rest on Ray's internals. They have been checked in the source of each of these series,
-# and no other is ever started. docs/operations.md says what to check in a new one.
+# and no other is ever started. Before adding one, read its `get_node_ip_address`,
+# `get_cluster_config_to_report`, `UsageStatsHead.run` and `_get_current_node_accelerator`, and search it for
+# new addresses. Then run tests/engine with no network, under `strace -f -e trace=connect`.
 CHECKED_SERIES = frozenset(f"2.{minor}" for minor in range(52, 62))
 # The releases on which the private calls in head.py and embedded_ray.py have been run.
 TRIED_RELEASES = frozenset(
