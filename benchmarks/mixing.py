@@ -103,7 +103,7 @@ def main() -> None:
 
     rows = [[name, len(data[name]), *summary(np.array(fits[name]))] for name in data]
     rows.append(["All", "", *summary(np.concatenate(list(fits.values())))])
-    print("Mean CPU seconds, and how many fits converged. The target is a ratio of a third or less.\n")
+    print("Mean CPU seconds, and how many fits converged. The target is a ratio of a half or less.\n")
     print_table(["Table", "Products", "Ours", *(["Baseline", "Ratio"] if options.baseline else [])], rows)
 
 

@@ -15,13 +15,18 @@ from tests.engine.support import analyse, small_table
 DOCS = Path(__file__).parents[1] / "docs"
 OPENING = """# Tables and columns
 
-Each table is a Parquet file in the run's folder, which `ewdp_ray.load(DIR).table(NAME)` reads. Those marked * are in the workbook too.
+Each table is a Parquet file in the run's folder, which `ewdp_ray.load(DIR).table(NAME)` reads.
+Those marked * are in the workbook too.
 
-Each starts with `category`. `product` is an id, and `competitor` the one whose price changes. In the tables of
-checks and pictures, `cluster` 0 is the whole category. A column with ± comes with `_low` and `_high`, which
-bound its 95% interval. A blank means that a figure does not apply.
+Each starts with `category`. `product` is an id, and `competitor` the one whose price changes. In the
+tables of checks and pictures, `cluster` 0 is the whole category. A column with ± comes with `_low` and
+`_high`, which bound its 95% interval. A blank means that a figure does not apply.
 """
-SAID_ABOVE = ("Its id", "The product whose sales respond, and the one whose price changes", "The cluster's number. 0 is the whole category")
+SAID_ABOVE = (
+    "Its id",
+    "The product whose sales respond, and the one whose price changes",
+    "The cluster's number. 0 is the whole category",
+)
 
 
 def named(column):
@@ -33,8 +38,14 @@ def page():
     lines, explained = [OPENING], set()
     for name, table in (TABLES | MODEL_TABLES).items():
         if name == next(iter(MODEL_TABLES)):
-            lines += ["# The stored demand model\n\n`run.demand(CATEGORY)` gives these, without `category`.\n"]
-        known = [each for each in table.columns if each.meaning in SAID_ABOVE or (named(each), each.meaning) in explained]
+            lines += [
+                "# The stored demand model\n\n`run.demand(CATEGORY)` gives these, without `category`.\n"
+            ]
+        known = [
+            each
+            for each in table.columns
+            if each.meaning in SAID_ABOVE or (named(each), each.meaning) in explained
+        ]
         also = f" As above: {', '.join(map(named, known))}." if known else ""
         lines += [f"## `{name}`\n\nA row for each {table.row}.{'*' * table.sheet}{also}\n"]
         lines += [f"- {named(each)}: {each.meaning}" for each in table.columns if each not in known] + [""]

@@ -43,6 +43,7 @@ def _repeats(panels: Panels, repeat: _Repeats) -> Iterator[Row]:
         (by_chance,) = repeat(partial(repeating.placebo, series, repeating.summed_strengths(series)), 8)
         yield f"{name}: strengths repeat", f"{together:.2f}", ""
         yield f"{name}: own elasticities agree; ranges' width", f"{agree:.0%}; {width:.2f}", "85%"
+        yield f"{name}: products with an estimate", f"{repeating.estimated(series):.0%}", "98%"
         yield f"{name}: placebo", _shown(by_chance), "33% at most"
     yield "Strengths repeat: mean", f"{np.mean([each[0] for each in found.values()]):.2f}", "0.60"
 

@@ -1,7 +1,9 @@
 """Whether an estimate repeats between the halves of the weeks, and vanishes when nothing is there."""
 
 import numpy as np
+import polars as pl
 
+import ewdp_ray
 from benchmarks.sales.series import Series, etas, listed_table
 from ewdp_ray.demand.pair_estimates import own_term
 from ewdp_ray.demand.reasons import LEAST_WEEKS
@@ -22,6 +24,13 @@ def repeats(series: Series) -> tuple[float, float, float]:
         agree.mean(),
         np.median(widths),
     )
+
+
+def estimated(series: Series) -> float:
+    """The share with an own elasticity and its range, of the products that sold in enough weeks."""
+    table = ewdp_ray.estimate(series.frame(), engine="local", workers=1, quiet=True)
+    known = table.filter(pl.col("own_low") < pl.col("own_high"))["product"].unique().cast(int)
+    return np.isin(np.flatnonzero(series.units.any(0).sum(0) >= LEAST_WEEKS), known).mean()
 
 
 def placebo(series: Series, real: float, rng: np.random.Generator) -> tuple[float]:

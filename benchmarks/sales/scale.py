@@ -1,4 +1,4 @@
-"""The time and memory of `ewdp estimate` and `ewdp what-if` on large simulated sales."""
+"""The time and memory of the commands on large sales."""
 
 import argparse
 import subprocess
@@ -114,6 +114,30 @@ def _sparse(folder: Path, _: argparse.Namespace) -> Iterator[Row]:
     )
 
 
+def _till(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
+    """Each line is one unit of a store's week, on any of its days."""
+    rng, sales = np.random.default_rng(0), _one_category(300, 20).frame()
+    chosen = rng.choice(len(sales), 10_000_000, p=sales["units"] / sales["units"].sum())
+    lines = sales[chosen].with_columns(day=rng.integers(7, size=len(chosen)))
+    date = pl.date(2024, 1, 1) + pl.duration(weeks=pl.col("week") - 1, days="day")
+    lines = lines.select("store", "product", "price", date=date, units=1).sort("date")
+    lines.write_parquet(file := folder / "sales.parquet")
+    yield "10 million till lines", str(_estimate(file, workers=1)), ""
+    if options.baseline:
+        yield "The same by the baseline", str(_estimate(file, workers=1, checkout=options.baseline)), ""
+
+
+def _whole_runs(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
+    """With a model in each store, the error carried, and the report."""
+    for file in options.sales or [_chain(folder, 1, stores=8)]:
+        flags = "--sales", file.resolve(), "--by=store", "--engine=local", "--workers=1", "--no-tracking"
+        now = _ewdp("run", *flags, "--out", folder / file.stem)
+        yield f"A whole run of {file.stem}", str(now), ""
+        if options.baseline:
+            before = _ewdp("run", *flags, "--out", folder / f"{file.stem}-before", checkout=options.baseline)
+            yield "The same by the baseline", f"{before}: ours is {now.cpu / before.cpu:.2f}x", "3x at most"
+
+
 def _large(folder: Path, _: argparse.Namespace) -> Iterator[Row]:
     file, costs = folder / "sales.parquet", []
     for products in (500, 5000):
@@ -200,6 +224,8 @@ _PARTS = {
     "sparse": _sparse,
     "peers": _peers,
     "what_if": _what_if,
+    "till": _till,
+    "whole_runs": _whole_runs,
     "large": _large,
     "chain": _whole_chain,
 }
@@ -210,6 +236,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="only the first two parts")
     parser.add_argument("--only", choices=_PARTS, action="append")
     parser.add_argument("--baseline", type=Path, help="a checkout of an earlier release, to compare with")
+    parser.add_argument("--sales", type=Path, action="append", help="real sales, for the whole runs")
     options = parser.parse_args()
     for part in options.only or list(_PARTS)[: 2 if options.quick else None]:
         with tempfile.TemporaryDirectory() as folder:

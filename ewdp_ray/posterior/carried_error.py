@@ -121,10 +121,12 @@ class CarriedError:
 
 
 def _ac(means: Floats, variances: Floats, diffuse: float) -> tuple[dict[str, float], float]:
-    between, within = means.var(ddof=1), variances.mean()
-    margin = special.stdtrit(len(means) - 1, 0.975) * np.sqrt(between + within)
+    """The tables' sums are skewed, so the interval is that of a log-normal with their mean and variance."""
+    mean, between, within = means.mean(), means.var(ddof=1), variances.mean()
+    spread = min(np.sqrt(np.log1p((between + within) / (mean**2 + _TINY))), 2)
+    median, reach = mean * np.exp(-(spread**2) / 2), np.exp(special.stdtrit(len(means) - 1, 0.975) * spread)
     return {
-        "ac": means.mean(),
-        "ac_low": max(means.mean() - margin, 0),
-        "ac_high": means.mean() + margin + diffuse,
+        "ac": mean,
+        "ac_low": median / reach,
+        "ac_high": median * reach + diffuse,
     }, between / (between + within + _TINY)

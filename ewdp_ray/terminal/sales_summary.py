@@ -58,8 +58,9 @@ def _show_worklist(run: Run) -> None:
     ).height
     lacking, disagreeing = summary.select("with_missing", "disagreeing").sum().row(0)
     say(
-        f"To mend: {work.height:,} of {counted(checked, 'model')} tested. {lacking:,} lack a competitor, and "
-        f"{disagreeing:,} disagree with the sales.",
+        f"To mend: {work.height:,} of {counted(checked, 'model')} tested. "
+        f"{counted(lacking, 'lacks', 'lack')} a competitor, and "
+        f"{counted(disagreeing, 'disagrees', 'disagree')} with the sales.",
         "bold",
     )
     if work.height:

@@ -73,7 +73,6 @@ def decisions(tables: CategoryRows, link: Link, *more: PageColumn) -> dict[str, 
         "promoted": promotions.height,
         "losing": losing.height,
         "surely_losing": losing.filter(pl.col(f"{net}_high") < 0).height,
-        "lost": -losing.filter(pl.col(f"{net}_high") < 0)[net].sum(),
         "best": promotions.filter(pl.col(f"{net}_low") > 0)
         .reverse()
         .unique(["category", "product"], keep="first", maintain_order=True)
