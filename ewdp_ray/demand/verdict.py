@@ -25,7 +25,7 @@ def verdict_of(row: Mapping[str, Any], pairs_measured: float, by_chance: float) 
 def in_words(row: Mapping[str, Any]) -> str:
     if row["verdict"] == BORROWED:
         cause = (
-            "Prices moved too little"
+            "Prices moved too little, or too little was sold"
             if row["own_measured"] < MEASURED
             else "It predicted the last weeks badly"
         )

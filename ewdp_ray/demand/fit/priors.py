@@ -57,3 +57,10 @@ STRONG = slice(3, 6)
 DEPARTURE_COUNTS = np.array([5.0, 4.0, 0.5, 0.3, 0.2, 0.05, 0.05])
 # Weights are learnt apart for rivals that are much smaller than the product, alike, and much larger.
 SIZE_RATIOS = np.array([1 / 3, 3])
+
+
+def departure_counts(watched_share: float) -> np.ndarray:
+    """A product is not expected to have more strong rivals because its category is larger."""
+    counts = DEPARTURE_COUNTS.copy()
+    counts[STRONG] *= watched_share or 1
+    return counts

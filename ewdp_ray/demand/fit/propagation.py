@@ -32,6 +32,8 @@ _ALIKE = 1.5
 # The least and the most by which a pair's variance is taken to exceed what the noise implies.
 _EXCESS = 0.25, 2.0
 _FIRST_PROMOTION_WEIGHT = 0.6
+# A product's reach is the standard errors in a strength of 1. At this one, a middling departure is one error.
+_LEAST_REACH = 1 / priors.DEPARTURE_CENTRES[_STRONG][1]
 
 
 class CategoryPosterior:
@@ -77,7 +79,8 @@ class CategoryPosterior:
         self.prior = np.zeros((2, *self.local.shape))
         self.prior[0, :, : terms.count] = self._medians() ** -2
         self.prior[0, :, terms.count :] = (0.05 * self._pull[:, None]) ** -2
-        self.weights = np.tile(priors.DEPARTURE_COUNTS / priors.DEPARTURE_COUNTS.sum(), (3, 1))
+        self._counts = priors.departure_counts(layout.watched / max(len(likeness.share) - 1, 1))
+        self.weights = np.tile(self._counts / self._counts.sum(), (3, 1))
         self.propensity, self.hidden = np.ones(count), np.zeros((count, 3))
         self.noise = np.ones(count)
         self.covariance = np.eye(self.local.shape[1]) / self.prior[0, :, None]
@@ -251,8 +254,11 @@ class CategoryPosterior:
         show.
 
         Some products have many strong rivals and some none, so each has its own `propensity` for them.
+        Those that sell too little to show a departure have no say. Their rivals are watched for coincidences,
+        and hundreds of them would push the weights towards the strong ones.
         """
-        unseen = self._chance_unseen(precision)
+        reach = np.sqrt(precision.sum(1, keepdims=True) / max(precision.shape[1], 1)) * self._pull[:, None]
+        unseen, can_tell = self._chance_unseen(reach), reach[:, 0] >= _LEAST_REACH
         by_stratum = (self.strata[:, None] == np.arange(3)[:, None]).astype(float)
         for _ in range(_WEIGHT_STEPS):
             weights = self._weights()
@@ -263,7 +269,7 @@ class CategoryPosterior:
             self.propensity = (_ALIKE + counts[..., _STRONG].sum((1, 2))) / (_ALIKE + expected)
             if self._is_pilot:
                 self._mean_propensity = self.propensity.mean()
-                self.weights = priors.DEPARTURE_COUNTS + counts.sum(0)
+                self.weights = self._counts + counts[can_tell].sum(0)
                 self.weights /= self.weights.sum(1, keepdims=True)
             self.propensity /= self._mean_propensity
         self.hidden = hidden.sum(1)[:, _STRONG]
@@ -274,12 +280,11 @@ class CategoryPosterior:
         weights[..., _STRONG] *= self.propensity[:, None, None]
         return weights / weights.sum(2, keepdims=True)
 
-    def _chance_unseen(self, precision: Floats) -> Floats:
+    def _chance_unseen(self, reach: Floats) -> Floats:
         """(product, component): that such a pair's evidence falls short of being watched, relative to
         chance."""
         others = self._unwatched.sum(1, keepdims=True) + self.layout.watched
         bar = -special.ndtri(np.minimum(CHOSEN_BY_EVIDENCE / np.maximum(others, 1), 0.9))
-        reach = np.sqrt(precision.sum(1, keepdims=True) / max(precision.shape[1], 1)) * self._pull[:, None]
         short = special.ndtr(
             (bar - reach * np.abs(priors.DEPARTURE_CENTRES)) / np.hypot(1, reach * priors.DEPARTURE_SPREADS)
         )
