@@ -224,7 +224,12 @@ def _warnings(
         *fit_warnings.of_chains(diagnostics, len(posterior.labels)),
         *fit_warnings.of_tables(diagnostics.converged and error is not None and not error.converged),
         *(() if error else fit_warnings.of_fit(tables["checks"])),
-        *fit_warnings.of_scale(posterior.prior, posterior.vectors),
+        # Our own estimate cannot be in the wrong units.
+        *(
+            ()
+            if error and error.knows_next_entries
+            else fit_warnings.of_scale(posterior.prior, posterior.vectors)
+        ),
         *fit_warnings.of_prior(posterior.prior, tables["clusters"], profiles.medians),
         *fit_warnings.of_partition(tables["products"]["probability"].mean()),
     ]
