@@ -58,7 +58,7 @@ def test_a_job_succeeds_and_its_results_outlast_it(cluster, tmp_path):
     assert status == 0, log
     stored = ewdp_ray.load(tmp_path / "out")
     assert_frame_equal(stored.products, quick_run(frame, tmp_path / "local", **SHORT).products)
-    assert stored.info["mlflow"]["uri"] == f"sqlite:///{tmp_path}/mlflow.db"
+    assert stored.info.get("mlflow", {}).get("uri") == f"sqlite:///{tmp_path}/mlflow.db", log
 
 
 def test_the_scheduled_job_goes_from_sales_to_a_report_on_two_nodes(cluster, tmp_path):

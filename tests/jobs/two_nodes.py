@@ -22,7 +22,8 @@ if __name__ == "__main__":
     dashboard = {"include_dashboard": True, "dashboard_host": "127.0.0.1", "dashboard_port": int(sys.argv[1])}
     cluster = Cluster(initialize_head=True, head_node_args=node() | dashboard | {"no_monitor": True})
     try:
-        cluster.add_node(**node())
+        # In a shared folder, this node would unpack a job's code again while the head's driver imports it.
+        cluster.add_node(**node(), runtime_env_dir_name="second_node_resources")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         signal.pause()
     finally:
