@@ -211,7 +211,7 @@ SALES_TABLES = {
         sheet=True,
     ),
     "differences": Table(
-        "elasticity of a group of `--by` that differs from the chain's by more than its error, the most "
+        "elasticity of a group of `--by` that differs from the rest by more than its error, the most "
         "money first",
         PAIR,
         (
