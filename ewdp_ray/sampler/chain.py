@@ -19,6 +19,7 @@ from ewdp_ray.model.prior import Prior, for_products
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.kept_draws import Draws, join, no_draws, thinned
 from ewdp_ray.sampler.length import Length
+from ewdp_ray.sampler.proposals.interpolation import interpolation_of, no_interpolation
 from ewdp_ray.sampler.proposals.modes import Modes, no_modes
 from ewdp_ray.sampler.start import dispersed_start
 from ewdp_ray.sampler.state import ALPHA, ATOM_WIDTH, BETA, LOG_LAM, LOG_W, Hyper
@@ -26,20 +27,22 @@ from ewdp_ray.sampler.sweep import DrawBuffer, run_sweeps
 from ewdp_ray.sampler.tuning import MoveCounts, Plan, is_counted, next_plan
 
 # Raise this with any change that gives other draws from the same seed: old checkpoints are then redone.
-REVISION = 5
+REVISION = 6
 # One compiled call covers at most this many entries times sweeps. That bounds both the wait for Ctrl-C
 # and the memory of labels that have yet to be narrowed.
 _CALL_ENTRIES = 24_000_000
 _NO_COUNTS = MoveCounts()
-_NO_MODES = no_modes()
-_SCALARS = ("log_nu", "generator", "sweeps", "thin", "counts")
+_NO_MODES, _NO_INTERPOLATION = no_modes(), no_interpolation()
+_PROPOSALS = ("modes", "births")
+_SCALARS = ("log_nu", "generator", "sweeps", "thin", "counts", "jumps")
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """All that a chain needs in order to go on, and the draws that it has kept, one in every `thin` sweeps.
 
-    `counts` sums up the second half of warm-up, which fixes the moves after it. A chain with `modes` jumps.
+    `counts` sums up the second half of warm-up, which fixes the moves after it. A slow chain is later
+    given `modes` and `births` to propose from, and makes `jumps` steps among the modes in each sweep.
     """
 
     labels: Ints
@@ -51,22 +54,26 @@ class Chain:
     thin: int = 1
     counts: MoveCounts = _NO_COUNTS
     modes: Modes = _NO_MODES
-
-    @property
-    def is_jumping(self) -> bool:
-        return len(self.modes.shares) > 0
+    births: Modes = _NO_MODES
+    jumps: int = 0
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The chain as plain arrays, which need no pickling."""
         scalars = json.dumps({name: getattr(self, name) for name in _SCALARS})
         draws = {f"draws_{name}": values for name, values in self.draws._asdict().items()}
-        modes = {f"modes_{name}": np.asarray(values) for name, values in self.modes._asdict().items()}
+        modes = {
+            f"{kind}_{name}": np.asarray(values)
+            for kind in _PROPOSALS
+            for name, values in getattr(self, kind)._asdict().items()
+        }
         return {"labels": self.labels, "atoms": self.atoms, "scalars": np.array(scalars), **draws, **modes}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
         draws = Draws(*(arrays[f"draws_{name}"] for name in Draws._fields))
-        modes = Modes._make(arrays[f"modes_{name}"] for name in Modes._fields)
+        modes, births = (
+            Modes._make(arrays[f"{kind}_{name}"] for name in Modes._fields) for kind in _PROPOSALS
+        )
         scalars = json.loads(str(arrays["scalars"]))
         return cls(
             arrays["labels"],
@@ -74,6 +81,7 @@ class Chain:
             draws=draws,
             counts=MoveCounts(*scalars.pop("counts")),
             modes=modes._replace(least_size=int(modes.least_size)),
+            births=births._replace(least_size=int(births.least_size)),
             **scalars,
         )
 
@@ -135,7 +143,7 @@ def advance(
             chain.counts,
             length,
             min(goal - chain.sweeps, 1 + _CALL_ENTRIES // len(vectors.values)),
-            jumping=chain.is_jumping,
+            chain.jumps,
         )
         moved = run_plan(chain, problem, plan)
         chain = moved if is_counted(chain.sweeps, length) else replace(moved, counts=chain.counts)
@@ -153,9 +161,22 @@ def run_plan(chain: Chain, problem: Problem, plan: Plan) -> Chain:
         np.empty((kept, len(labels)), np.int32), np.empty(kept, np.int64), np.empty(kept), np.empty(kept)
     )
     # Arrays from another process are read-only, and numba would compile everything again for those.
-    modes = deepcopy(chain.modes)
+    modes, births = (
+        deepcopy((chain.modes, chain.births)) if plan.moves.jumps or plan.moves.deaths else (_NO_MODES,) * 2
+    )
+    interpolation = interpolation_of(problem.data) if plan.moves.jumps else _NO_INTERPOLATION
     values, log_nu, counts = run_sweeps(
-        rng, problem.data, problem.hyper, labels, atoms, chain.log_nu, plan, modes, buffer
+        rng,
+        problem.data,
+        problem.hyper,
+        labels,
+        atoms,
+        chain.log_nu,
+        plan,
+        modes,
+        births,
+        interpolation,
+        buffer,
     )
     kept_atoms, last_atoms = np.split(np.array(values).reshape(-1, ATOM_WIDTH), [buffer.n_clusters.sum()])
     given_order = np.empty_like(problem.order)

@@ -1,7 +1,7 @@
 """What becomes of chains that have not converged: they run further, or learn to jump and start afresh.
 
-The jump's proposal is fitted to the draws of all chains. Those draws then count as warm-up, so every draw
-that is kept comes from moves that were fixed before it.
+The proposals for jumps and births are fitted to the draws of all chains. Those draws then count as warm-up,
+so every draw that is kept comes from moves that were fixed before it.
 """
 
 import math
@@ -16,18 +16,23 @@ from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import Chain, prepare_problem, run_plan
 from ewdp_ray.sampler.kept_draws import join
 from ewdp_ray.sampler.length import Length, Sampling
-from ewdp_ray.sampler.proposals.mode_fit import fit_modes
+from ewdp_ray.sampler.proposals.mode_fit import fit_births, fit_modes
 from ewdp_ray.sampler.tuning import MoveCounts, Moves, Plan, tuned
 
 # A predicted length falls short half of the time. Checks are kept apart, as each is a chance to pass by luck.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.3, 2.0
 # Chains that need less than this many times their length have too much to lose by starting afresh.
-_SHORTFALL_FOR_JUMPS = 2.5
+# A second fit seldom beats the first, unless that one missed a mode.
+_SHORTFALL_FOR_JUMPS, _SHORTFALL_FOR_REFIT = 2.0, 7.0
 # No more than this share of `max_sweeps` is given up as warm-up, so a restart always has room.
 _MOST_DISCARDED = 0.25
 # A cluster is large from this many products, and this share of them. Smaller ones are far from normal.
 _LEAST_SIZE, _LEAST_SHARE = 5, 0.02
-_TRIAL_SWEEPS, _LEAST_ACCEPTANCE = 25, 0.015
+_TRIAL_SWEEPS, _TRIAL_STEPS, _LEAST_ACCEPTANCE = 25, 4, 0.015
+# Births reach to this many times the least large size, so that either move can remove a cluster near it.
+_BIRTHS_REACH = 2
+# A sweep takes as many steps as give about one jump. More do not free a chain that the modes do not cover.
+_FEWEST_STEPS, _MOST_STEPS = 2, 5
 
 
 class Restart(NamedTuple):
@@ -47,11 +52,12 @@ def needs_jumps(sampling: Sampling, chains: Collection[Chain], length: Length, s
 
     They try sooner if most of their time goes on splits and merges, since jumps take the place of those.
     """
-    now = math.fsum(_cost(tuned(chain.counts, chain.is_jumping)) for chain in chains)
-    then = math.fsum(_cost(tuned(chain.counts, jumping=True)) for chain in chains)
+    now = math.fsum(_cost(tuned(chain.counts, chain.jumps)) for chain in chains)
+    then = math.fsum(_cost(tuned(chain.counts, _FEWEST_STEPS)) for chain in chains)
+    least = _SHORTFALL_FOR_REFIT if any(chain.jumps for chain in chains) else _SHORTFALL_FOR_JUMPS
     return (
         sampling.thin == "auto"
-        and shortfall * now / then > _SHORTFALL_FOR_JUMPS
+        and shortfall * now / then > least
         and length.sweeps <= _MOST_DISCARDED * sampling.max_sweeps
     )
 
@@ -64,22 +70,27 @@ def restart_with_jumps(
     bits.state = dict(chains[0].generator)  # type: ignore[assignment]
     least_size = max(_LEAST_SIZE, int(_LEAST_SHARE * len(vectors)))
     draws = join(*(chain.draws for chain in chains))
-    modes = fit_modes(Generator(bits.jumped()), draws, vectors.competitors, least_size)
+    rng = Generator(bits.jumped())
+    modes = fit_modes(rng, draws, vectors.competitors, least_size)
     if not len(modes.shares):
         return None
+    births = fit_births(rng, draws, vectors.competitors, _BIRTHS_REACH * least_size)
 
-    problem, restarted, attempts, accepted = prepare_problem(vectors, prior), [], 0, 0
+    problem, restarted, accepted = prepare_problem(vectors, prior), [], 0
     for chain in chains:
-        plan = Plan(_TRIAL_SWEEPS, _TRIAL_SWEEPS, 1, tuned(chain.counts, jumping=True))
-        tried = run_plan(replace(chain, modes=modes, counts=MoveCounts()), problem, plan)
-        attempts, accepted = attempts + plan.sweeps * plan.moves.jumps, accepted + tried.counts.jumps
+        plan = Plan(_TRIAL_SWEEPS, _TRIAL_SWEEPS, 1, tuned(chain.counts, _TRIAL_STEPS))
+        tried = run_plan(replace(chain, modes=modes, births=births, counts=MoveCounts()), problem, plan)
+        accepted += tried.counts.jumps
         # The trial lets the chain settle among the modes. It keeps no draw, and its sweeps are not counted.
         restarted.append(replace(tried, sweeps=chain.sweeps, counts=chain.counts))
-    if accepted < _LEAST_ACCEPTANCE * attempts:
+    if (acceptance := accepted / (len(chains) * _TRIAL_SWEEPS * _TRIAL_STEPS)) < _LEAST_ACCEPTANCE:
         return None
+    steps = min(max(round(1 / acceptance), _FEWEST_STEPS), _MOST_STEPS)
     # A first fit usually cures the chains. With later ones they double, which bounds all that is discarded.
-    thin = 2 * length.thin if chains[0].is_jumping else length.thin
-    return Restart(restarted, Length(length.sweeps, length.draws, thin))
+    thin = 2 * length.thin if chains[0].jumps else length.thin
+    return Restart(
+        [replace(chain, jumps=steps) for chain in restarted], Length(length.sweeps, length.draws, thin)
+    )
 
 
 def _cost(moves: Moves) -> float:

@@ -70,6 +70,19 @@ def count_clusters(mixture: Mixture) -> int:
 
 
 @helper
+def large_clusters(mixture: Mixture, least_size: int) -> tuple[Ints, Floats]:
+    """The slots of the clusters that have at least this size, in order, and 1 for each of their products."""
+    slots, count = np.empty(len(mixture.sizes), np.int64), 0
+    for slot in range(len(slots)):
+        if mixture.sizes[slot] >= least_size:
+            slots[count], count = slot, count + 1
+    is_member = np.empty(len(mixture.labels))
+    for i in range(len(is_member)):
+        is_member[i] = mixture.sizes[mixture.labels[i]] >= least_size
+    return slots[:count], is_member
+
+
+@helper
 def with_free_slots(mixture: Mixture, free: int) -> Mixture:
     """The same mixture, moved to larger arrays if it has fewer than `free` slots to spare."""
     clusters = count_clusters(mixture)

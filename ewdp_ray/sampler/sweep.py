@@ -9,12 +9,14 @@ from ewdp_ray.model.jit import as_int, helper, jit
 from ewdp_ray.model.kernel import Data
 from ewdp_ray.sampler.conjugate import add_up
 from ewdp_ray.sampler.moves.atoms import update_atoms
+from ewdp_ray.sampler.moves.birth_death import most_small_clusters, open_or_close
 from ewdp_ray.sampler.moves.concentration import draw_log_nu
 from ewdp_ray.sampler.moves.jump import jump
 from ewdp_ray.sampler.moves.labels import update_labels
 from ewdp_ray.sampler.moves.prune import prune
 from ewdp_ray.sampler.moves.regroup import WORKING_SLOTS
 from ewdp_ray.sampler.moves.split_merge import split_or_merge
+from ewdp_ray.sampler.proposals.interpolation import Interpolation
 from ewdp_ray.sampler.proposals.modes import POINT_WIDTH, Modes
 from ewdp_ray.sampler.state import (
     ALPHA,
@@ -48,6 +50,8 @@ def run_sweeps(
     log_nu: float,
     plan: Plan,
     modes: Modes,
+    births: Modes,
+    interpolation: Interpolation,
     buffer: DrawBuffer,
 ) -> tuple[list[float], float, tuple[int, int, int, int, int]]:
     """Run a plan from the given labels, atoms and nu. `labels` and `buffer` are changed in place.
@@ -73,7 +77,10 @@ def run_sweeps(
             prune(rng, data, hyper, mixture, log_nu)
         if moves.jumps > 0:
             mixture = with_free_slots(mixture, modes.centres.shape[1] // POINT_WIDTH)
-            jumps += jump(rng, data, hyper, mixture, log_nu, modes, moves.jumps)
+            jumps += jump(rng, data, hyper, mixture, log_nu, modes, interpolation, moves.jumps)
+        if moves.deaths > 0.0 and len(births.shares):
+            mixture = with_free_slots(mixture, most_small_clusters(births) + 1)
+            open_or_close(rng, data, hyper, mixture, log_nu, births, moves.deaths)
         update_atoms(rng, data, hyper, mixture, moves)
         log_nu = draw_log_nu(rng, hyper, log_nu, count_clusters(mixture), products)
 

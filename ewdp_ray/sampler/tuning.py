@@ -12,7 +12,7 @@ _WARMUP_PRUNES = 0.08
 _FEWEST_SPLIT_MERGES, _MOST_SPLIT_MERGES = 0.05, 1.5
 _SPLIT_MERGES_FOR_NEARNESS = 8.0
 # Jumps pass between the modes that are known, which leaves splits and merges to find any others.
-_JUMPS, _MOST_SPLIT_MERGES_BESIDE_JUMPS = 2, 0.3
+_DEATHS, _MOST_SPLIT_MERGES_BESIDE_JUMPS = 1.0, 0.15
 _MOST_OVERRELAXATION = 0.95
 _OVERRELAXATION_FOR_LABEL_CHANGES = 5.0
 # Nearness is counted in whole parts of this, so that its sum does not depend on where a run is cut.
@@ -24,7 +24,7 @@ class Moves(NamedTuple):
 
     A conditional that rests on fewer observations than `overrelax_from` is too skewed for overrelaxation to
     pay. Tests lower that, and turn off `relabel` to see another move alone. `jumps` is the number of
-    attempts to jump, for which the chain must have modes.
+    steps among the chain's modes, and `deaths` how often each small cluster's is proposed.
     """
 
     split_merges: float
@@ -33,6 +33,7 @@ class Moves(NamedTuple):
     relabel: bool = True
     overrelax_from: int = 12
     jumps: int = 0
+    deaths: float = 0.0
 
 
 class Plan(NamedTuple):
@@ -66,13 +67,13 @@ def near_acceptance(log_ratio: float, share: float) -> int:
     return int(math.exp(min(log_ratio, 0.0) / 3.0) * min(1.0, 20.0 * share) ** 2 / _NEARNESS_UNIT)
 
 
-def next_plan(done: int, counts: MoveCounts, length: Length, most: int, jumping: bool) -> Plan:
+def next_plan(done: int, counts: MoveCounts, length: Length, most: int, jumps: int) -> Plan:
     """At most `most` sweeps for a chain that has made `done`. A plan stays within one half of warm-up."""
     for boundary, prunes in ((length.warmup // 2, _WARMUP_PRUNES), (length.warmup, 0.0)):
         if done < boundary:
             sweeps = min(most, boundary - done)
             return Plan(sweeps, sweeps, 1, Moves(_WARMUP_SPLIT_MERGES, prunes))
-    return Plan(most, (length.warmup - done - 1) % length.thin, length.thin, tuned(counts, jumping))
+    return Plan(most, (length.warmup - done - 1) % length.thin, length.thin, tuned(counts, jumps))
 
 
 def is_counted(done: int, length: Length) -> bool:
@@ -80,15 +81,16 @@ def is_counted(done: int, length: Length) -> bool:
     return length.warmup // 2 <= done < length.warmup
 
 
-def tuned(counts: MoveCounts, jumping: bool = False) -> Moves:
+def tuned(counts: MoveCounts, jumps: int = 0) -> Moves:
     """Split-merge attempts go where they nearly succeed, and overrelaxation where labels are in doubt."""
-    jumps, most = (_JUMPS, _MOST_SPLIT_MERGES_BESIDE_JUMPS) if jumping else (0, _MOST_SPLIT_MERGES)
+    deaths, most = (_DEATHS, _MOST_SPLIT_MERGES_BESIDE_JUMPS) if jumps else (0.0, _MOST_SPLIT_MERGES)
     if not counts.attempts:
-        return Moves(_WARMUP_SPLIT_MERGES, jumps=jumps)
+        return Moves(_WARMUP_SPLIT_MERGES, jumps=jumps, deaths=deaths)
     rate = _SPLIT_MERGES_FOR_NEARNESS * _NEARNESS_UNIT * counts.near_acceptance / counts.attempts
     return Moves(
         split_merges=min(max(rate, _FEWEST_SPLIT_MERGES), most),
         jumps=jumps,
+        deaths=deaths,
         overrelaxation=min(
             _OVERRELAXATION_FOR_LABEL_CHANGES * counts.changes / counts.updates, _MOST_OVERRELAXATION
         ),

@@ -10,7 +10,8 @@ from ewdp_ray.model.prior import PRESETS
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.sampler.chain import prepare_problem, run_plan, start_chain
 from ewdp_ray.sampler.kept_draws import join
-from ewdp_ray.sampler.proposals.mode_fit import fit_modes
+from ewdp_ray.sampler.proposals.interpolation import interpolation_of
+from ewdp_ray.sampler.proposals.mode_fit import fit_births, fit_modes
 from ewdp_ray.sampler.tuning import Moves, Plan
 
 SWEEPS, WARMUP, BATCHES = 120_000, 1_000, 50
@@ -24,7 +25,10 @@ MOVES = {
 # The least size of a large cluster, and the moves. With a size of 2, singletons are held while the rest jump.
 JUMPS = {
     "jumps alone": (1, Moves(split_merges=0.0, relabel=False, jumps=3)),
+    "jumps through a wrong screen": (1, Moves(split_merges=0.3, jumps=3)),
     "jumps beside small clusters": (2, Moves(split_merges=0.3, jumps=3)),
+    # So many births and deaths outweigh the other moves, which only keep every partition within reach.
+    "births and deaths": (3, Moves(split_merges=0.05, deaths=6.0)),
 }
 JUMP_SWEEPS = 40_000
 
@@ -43,12 +47,17 @@ def draws_of(vectors, prior, moves):
     scattered = run_plan(
         chain, prepare_problem(vectors, replace(prior, nu=(60, 2))), Plan(1_000, 0, 2, MOVES["all"])
     )
-    modes = fit_modes(
-        np.random.default_rng(0), join(chain.draws, scattered.draws), vectors.competitors, least_size
-    )
-    chain = run_plan(replace(chain, modes=modes), problem, Plan(JUMP_SWEEPS, 0, 1, jumping))
-    assert chain.counts.jumps > JUMP_SWEEPS / 10
+    earlier = np.random.default_rng(0), join(chain.draws, scattered.draws), vectors.competitors, least_size
+    chain = replace(chain, modes=fit_modes(*earlier), births=fit_births(*earlier))
+    chain = run_plan(chain, problem, Plan(JUMP_SWEEPS, 0, 1, jumping))
+    assert chain.counts.jumps > JUMP_SWEEPS / 10 or not jumping.jumps
     return chain.draws
+
+
+def wrong_interpolation(data):
+    """So few entries have a node each, which would leave the second stage nothing to correct."""
+    right = interpolation_of(data)
+    return right._replace(weights=right.weights * np.float32(0.92))
 
 
 def assert_mean(draws, expected, rounding):
@@ -62,7 +71,9 @@ def assert_mean(draws, expected, rounding):
 
 @pytest.mark.parametrize("moves", [*MOVES, *JUMPS])
 @pytest.mark.parametrize("prior", PRESETS)
-def test_the_chain_has_the_exact_posterior(reference, prior, moves):
+def test_the_chain_has_the_exact_posterior(reference, prior, moves, monkeypatch):
+    if "wrong" in moves:
+        monkeypatch.setattr("ewdp_ray.sampler.chain.interpolation_of", wrong_interpolation)
     case = reference["exact_posterior"]
     vectors, exact = Vectors.from_lists(case["vectors"], case["competitors"]), case[prior]
     draws = draws_of(vectors, PRESETS[prior], moves)

@@ -4,12 +4,15 @@ import io
 from dataclasses import replace
 from pathlib import Path
 
+import numba
 import numpy as np
 import polars as pl
 import pytest
 
 import ewdp_ray
-from ewdp_ray.model.prior import PRESETS
+from ewdp_ray.model.likelihood import constants, log_likelihoods
+from ewdp_ray.model.prior import PRESETS, Prior
+from ewdp_ray.model.simulated_vectors import simulate_vectors
 from ewdp_ray.model.vectors import Vectors
 from ewdp_ray.posterior.diagnostics import Diagnostics
 from ewdp_ray.sampler import lengthening
@@ -17,7 +20,8 @@ from ewdp_ray.sampler.chain import Chain, advance, prepare_problem, run_plan, st
 from ewdp_ray.sampler.kept_draws import join
 from ewdp_ray.sampler.length import Length, Sampling
 from ewdp_ray.sampler.lengthening import lengthened, needs_jumps, restart_with_jumps
-from ewdp_ray.sampler.proposals.mode_fit import fit_modes
+from ewdp_ray.sampler.proposals import interpolation
+from ewdp_ray.sampler.proposals.mode_fit import fit_births, fit_modes
 from ewdp_ray.sampler.sweep import run_sweeps
 from ewdp_ray.sampler.tuning import MoveCounts, Moves, Plan
 from ewdp_ray.store.folder import StorageError
@@ -28,6 +32,11 @@ from tests.sampler.test_exact_posterior import assert_mean
 TABLE = pl.read_csv(Path(__file__).parents[1] / "data" / "two_modes.csv")
 ROWS = TABLE.group_by("product").agg("eta").sort("product")["eta"].to_list()
 VECTORS, RETAIL, FIRST = Vectors.from_lists(ROWS, 10), PRESETS["retail"], Length(250, 500, 1)
+
+
+@numba.njit
+def fill_roughly(nodes, atoms, result):
+    interpolation.fill_roughly(nodes, atoms, 10.0, result)
 
 
 def chains_at(length, vectors=VECTORS):
@@ -51,6 +60,40 @@ def test_jumps_weigh_two_modes_rightly_without_splits_or_merges(reference, resta
     three = np.array([(np.bincount(labels) >= 5).sum() == 3 for labels in draws.labels])
     # The reference comes from long chains, and has two digits. Without jumps, the error would be far larger.
     assert assert_mean(three, reference["two_modes"]["p_three_clusters_of_5_or_more"], 0.01) < 0.015
+
+
+def test_births_and_deaths_keep_the_number_of_clusters_and_mix_it_faster():
+    vectors, prior = (
+        simulate_vectors(np.tile([1.0, 1.0, 5.0, 0.1], (80, 1)), 10, np.random.default_rng(0)),
+        Prior(),
+    )
+    start = advance(
+        start_chain(vectors, prior, seed=0, category="", number=0), vectors, prior, Length(50, 500, 6)
+    )
+    start = replace(start, births=fit_births(np.random.default_rng(0), start.draws, 10, 10))
+
+    def clusters(deaths):
+        plan = Plan(30_000, 0, 1, Moves(split_merges=0.05, deaths=deaths))
+        means = (
+            run_plan(start, prepare_problem(vectors, prior), plan).draws.n_clusters.reshape(150, -1).mean(1)
+        )
+        return means.mean(), means.var(ddof=1) / len(means)
+
+    (plain, plain_variance), (born, born_variance) = clusters(0.0), clusters(4.0)
+    assert abs(plain - born) < 4 * np.sqrt(plain_variance + born_variance)
+    assert born_variance < plain_variance / 1.5
+
+
+@pytest.mark.parametrize("count", [1, interpolation.LANES + 2])
+def test_the_screen_is_close_to_the_likelihood_for_any_number_of_atoms(chains, count):
+    problem, atoms = prepare_problem(VECTORS, RETAIL), chains[0].draws.atoms[:count]
+    stored = np.c_[atoms[:, :2], np.log(atoms[:, 2:]), np.log1p(-atoms[:, 3])]
+    rough = np.full((count, len(VECTORS)), np.nan)
+    fill_roughly(interpolation.interpolation_of(problem.data), stored, rough)
+    exact = (log_likelihoods(VECTORS, atoms) - constants(VECTORS))[:, problem.order]
+    plausible = exact > exact.max(1, keepdims=True) - 40
+    assert np.median(np.abs(rough - exact)[plausible]) < 0.01
+    assert np.isfinite(rough).all()
 
 
 def test_no_draw_that_shaped_the_jumps_is_kept(chains, restart):
@@ -111,6 +154,7 @@ def test_only_chains_that_are_far_short_or_costly_and_have_room_start_afresh(cha
     assert needs_jumps(Sampling(), seldom, FIRST, 10.0)
     assert not needs_jumps(Sampling(), seldom, FIRST, 1.5)
     assert needs_jumps(Sampling(), often, FIRST, 1.5)
+    assert not needs_jumps(Sampling(), [replace(seldom[0], jumps=2)], FIRST, 5.0)
     assert not needs_jumps(Sampling(thin=1), seldom, FIRST, 10.0)
     assert not needs_jumps(Sampling(), seldom, Length(250, 500, 64), 10.0)
 

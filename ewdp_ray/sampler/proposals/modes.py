@@ -30,7 +30,8 @@ class Modes(NamedTuple):
     """Each array has a row for each mode, padded to the most clusters. Clusters of `least_size` are large.
 
     `centres` has a mode's points end to end, `factors` the lower Cholesky factor of its scale matrix and
-    `scales` the root of that matrix's diagonal. `shares` are the modes' probabilities.
+    `scales` the root of that matrix's diagonal. `shares` are the modes' probabilities. For births each mode
+    is of one small cluster, and the shares are scaled to add up to the number of those that is expected.
     """
 
     clusters: Ints
@@ -62,6 +63,16 @@ def _log_quantile(g: Any) -> Any:
     return np.log(-np.log1p(-np.exp(held))) + (g - held)
 
 
+@leaf
+def pick_mode(modes: Modes, uniform: float) -> int:
+    left = uniform * modes.shares.sum()
+    for mode in range(len(modes.shares) - 1):
+        left -= modes.shares[mode]
+        if left < 0.0:
+            return mode
+    return len(modes.shares) - 1
+
+
 @helper
 def draw_points(rng: Generator, modes: Modes, mode: int) -> Floats:
     """One draw from a mode, as (cluster, coordinate)."""
@@ -85,24 +96,23 @@ def log_proposal_of_points(modes: Modes, points: Floats, source: int) -> float:
     `source` that came in another order must be refused, and gets NaN. `source` is -1 for the chain's points.
     """
     order, scores, total = np.empty(len(points), np.int64), np.empty(points.size), -math.inf
+    power = 0.5 * (DEGREES + points.size)
     for mode in range(len(modes.clusters)):
         if modes.clusters[mode] != len(points):
             continue
         if not _match(modes, mode, points, order) and mode == source:
             return math.nan
-        value, distance = math.log(modes.shares[mode]), 0.0
+        height, distance = modes.shares[mode], 0.0
         for row in range(points.size):
             score = points[order[row // POINT_WIDTH], row % POINT_WIDTH] - modes.centres[mode, row]
             for column in range(row):
                 score -= modes.factors[mode, row, column] * scores[column]
             scores[row] = score / modes.factors[mode, row, row]
             distance += scores[row] * scores[row]
-            value -= math.log(modes.factors[mode, row, row])
-        power = 0.5 * (DEGREES + points.size)
-        value += math.lgamma(power) - math.lgamma(0.5 * DEGREES)
-        value -= 0.5 * points.size * math.log(math.pi * DEGREES)
-        total = np.logaddexp(total, value - power * math.log1p(distance / DEGREES))
-    return total
+            height /= modes.factors[mode, row, row]
+        total = np.logaddexp(total, math.log(height) - power * math.log1p(distance / DEGREES))
+    constant = math.lgamma(power) - math.lgamma(0.5 * DEGREES)
+    return total + constant - 0.5 * points.size * math.log(math.pi * DEGREES)
 
 
 @leaf
