@@ -2,6 +2,7 @@
 
 import json
 import re
+import tempfile
 from datetime import date, timedelta
 
 import numpy as np
@@ -13,7 +14,8 @@ import pytest
 from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.errors import InputError
 from ewdp_ray.settings.reading import SalesOptions
-from ewdp_ray.tables.sales import cleaning
+from ewdp_ray.tables.formats import opening
+from ewdp_ray.tables.sales import cleaning, piles
 from ewdp_ray.tables.sales.sales_reader import read_sales
 from tests.conftest import DATA
 
@@ -276,6 +278,44 @@ def test_till_lines_give_the_same_weeks_however_many_are_cleaned_at_once(monkeyp
     monkeypatch.setattr(cleaning, "_ROWS_AT_ONCE", 900)
     assert whole.equals(read_sales(lines).by_category["all"])
     assert whole.height == TIDY.height
+
+
+def untidy_till():
+    """Two categories by date, with a line that is returned on a later day, and a wild price."""
+    lines = pl.concat(TIDY.with_columns(week=WEEK + timedelta(day), units=UNITS / 7) for day in range(7))
+    lines = pl.concat(lines.with_columns(category=pl.lit(name)) for name in "AB").sort(
+        "week", maintain_order=True
+    )
+    odd = (
+        lines[40].with_columns(units=-UNITS, week=WEEK + timedelta(2)),
+        lines[900].with_columns(price=PRICE * 50),
+    )
+    return pl.concat([lines, *odd])
+
+
+def test_lines_that_wait_on_disk_give_the_same_weeks_and_notes_and_leave_no_file(monkeypatch, tmp_path):
+    whole, spilled, put = read_sales(untidy_till()), [], pl.DataFrame.write_ipc_stream
+    monkeypatch.setattr(
+        pl.DataFrame, "write_ipc_stream", lambda rows, to: spilled.append(len(rows)) or put(rows, to)
+    )
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(opening, "BATCH_ROWS", 200)
+    monkeypatch.setattr(piles, "_ROWS_IN_MEMORY", 500)
+    monkeypatch.setattr(cleaning, "_ROWS_AT_ONCE", 900)
+    found = read_sales(untidy_till())
+    assert sum(spilled) > 2 * untidy_till().height
+    assert all(found.by_category[name].equals(whole.by_category[name]) for name in "AB")
+    assert found.members.equals(whole.members)
+    assert found.notes == whole.notes
+    assert "takes back" in " ".join(found.notes)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_temporary_folder_that_cannot_be_written_is_named_as_the_cause(monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
+    monkeypatch.setattr(piles, "_ROWS_IN_MEMORY", 0)
+    with pytest.raises(InputError, match="Set TMPDIR"):
+        read_sales(TIDY)
 
 
 def test_rows_and_dates_can_be_chosen():

@@ -51,7 +51,7 @@ class Amounts:
 
     def read(self, cells: pl.Series, place: Place) -> Floats:
         """NaN where a cell is blank. "3 for $2" is the price of one."""
-        given, counts = cells, np.ones(1)
+        given, counts = cells, None
         if cells.dtype == pl.String:
             marks = self._thousands.get(cells.name, [])
             if r"\." in marks or cells.cast(pl.Float64, strict=False).null_count() > cells.null_count():
@@ -59,7 +59,8 @@ class Amounts:
                 cells = cells.str.strip_chars(PADDING).replace("#DIV/0!", None)
                 counts = cells.str.extract(_MULTIBUY).cast(pl.Float64).fill_null(1).clip(1).to_numpy()
                 cells = _ungrouped(self._without_word(bare(cells.str.replace(_MULTIBUY, "${2}"))), marks)
-        amounts = self._numbers.read(cells, place).to_numpy() / counts
+        amounts = self._numbers.read(cells, place).to_numpy()
+        amounts = amounts if counts is None else amounts / counts
         if (huge := np.flatnonzero(np.abs(amounts) >= _LARGEST)).size:
             at = int(huge[0])
             raise InputError(f"{place(at)}: {quote(given[at])} is too large to be meant. Correct it.")

@@ -1,7 +1,7 @@
 """A batch of a sales file's cells, as numbers and codes."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -81,7 +81,12 @@ class CellReader:
 
     def read(self, batch: pl.DataFrame) -> Batch:
         roles = self._columns.roles
-        codes = {key: self._codes(batch, key) for key in KEYS if key in roles or key == "time"}
+        codes = {
+            key: self._codes(batch, key) for key in KEYS if key != "by" and (key in roles or key == "time")
+        }
+        if "by" in roles:
+            is_store = roles["by"] == roles.get("store")
+            codes["by"] = self._codes(batch, "by", codes["store"] if is_store else None)
         applied: list[tuple[str, np.ndarray | pl.Series]] = []
         amounts = self._units_and_price(batch, applied)
         for number, at in enumerate(self._columns.controls.values()):
@@ -96,28 +101,31 @@ class CellReader:
             rows, described, [(rule, batch["row"].filter(pl.Series(which))) for rule, which in applied]
         )
 
-    def _codes(self, batch: pl.DataFrame, key: str) -> pl.Series:
-        """Making text of a number or a date is slow, so where they are few it is done once for each."""
+    def _codes(self, batch: pl.DataFrame, key: str, same: pl.Series | None = None) -> pl.Series:
+        """Making text of a number or a date is slow, so where they are few it is done once for each.
+
+        `same` has codes that the key's column was given for another key.
+        """
         roles, encode = self._columns.roles, self._dictionaries[key].encode
         position = roles.get("date", roles.get("week", 0)) if key == "time" else roles[key]
         text_of = self._time if key == "time" else lambda rows: self._id(rows, position)
-        cells = batch[cell(position)]
+        cells = batch[cell(position)] if same is None else same
         is_typed = cells.dtype == pl.Date or (
-            cells.dtype.is_integer() and not (key == "time" and "year" in roles)
+            (cells.dtype.is_integer() or cells.dtype in (pl.Categorical, pl.Enum))
+            and not (key == "time" and "year" in roles)
         )
-        if (
-            not is_typed
-            or cells.has_nulls()
-            or np.ptp(numbers := cells.to_physical().cast(pl.Float64).to_numpy()) > len(cells)
-            or numbers.max() > 2**52
-        ):
+        if not is_typed or cells.has_nulls():
             return encode(text_of(batch))
-        offsets = (numbers - numbers.min()).astype(np.intp)
+        numbers = cells.to_physical()
+        least, most = cast("tuple[int, int]", (numbers.min(), numbers.max()))
+        if most - least > len(cells) or max(most, -least) > 2**52:
+            return encode(text_of(batch))
+        offsets = numbers.cast(pl.Int64).to_numpy() - least
         rows = np.full(offsets.max() + 1, -1)
         rows[offsets] = np.arange(len(offsets))
         codes = np.zeros(len(rows), np.uint32)
         codes[rows >= 0] = encode(text_of(batch[rows[rows >= 0]])).to_numpy()
-        return pl.Series(codes[offsets])
+        return pl.Series(codes.take(offsets))
 
     def _has_figures(self, batch: pl.DataFrame) -> pl.Series:
         """Rows below a spreadsheet's data have no units, money or week, and nor has a repeated header."""

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,7 @@ from ewdp_ray.errors import InputError
 from ewdp_ray.tables.formats.usual_headings import TOTAL
 from ewdp_ray.tables.sales import wild_rows
 from ewdp_ray.tables.sales.periods import TIME_FIX, UNREAD, Calendar
+from ewdp_ray.tables.sales.piles import Pile, divided, frames_of, rows_in
 from ewdp_ray.tables.sales.repeats import KEY, Repeats
 from ewdp_ray.tables.sales.sales_intake import SalesIntake
 from ewdp_ray.tables.sales.sales_keys import NO_CATEGORY, SalesKeys
@@ -34,14 +35,14 @@ class Cleaner:
         self._periods = pl.Series([calendar.numbers.get(at) for at in labels], dtype=pl.Int32)
         self._order = order
         self.repeats = Repeats(intake.tally, intake.spare_cells, keys.texts["time"], self._roles)
-        self._quotes = self._by_period(map(keys.ranked, intake.quotes)) if intake.quotes else None
+        self._quotes = self._by_period(map(keys.ranked, frames_of(intake.quotes))) if intake.quotes else None
         self._blank = 0
 
-    def clean(self, pieces: list[pl.DataFrame], category: str) -> Iterator[pl.DataFrame]:
+    def clean(self, pieces: Pile, category: str) -> Iterator[pl.DataFrame]:
         """A few products at a time, with a row for each store and `period`. `pieces` are used up."""
-        every = 1 + sum(map(len, pieces)) // MOST_COMPARED
+        every = 1 + rows_in(pieces) // MOST_COMPARED
         sample = pl.concat(
-            (rows.filter(pl.col("time") % every == 0) for rows in map(self._keys.ranked, pieces)),
+            (self._keys.sampled(rows, "time", every) for rows in frames_of(pieces)),
             how="diagonal_relaxed",
         )
         dated = sample.filter(self._periods.gather(sample["time"]).is_not_null())
@@ -79,7 +80,7 @@ class Cleaner:
             store=pl.col("by").cast(pl.Int64) * len(self._texts["store"]) + pl.col("store")
         )
         rows = _sorted_by(
-            rows, *(rows[key].to_numpy() for key in KEY[:2]), self._order[rows["time"].to_numpy()]
+            rows, *(rows[key].to_numpy() for key in KEY[:2]), self._order.take(rows["time"].to_numpy())
         )
         rows = wild_rows.without_unpriced(wild_rows.without_returns(rows, self._tally), self._tally)
         rows = wild_rows.differenced(
@@ -89,7 +90,11 @@ class Cleaner:
 
     def _by_period(self, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
         quotes = pl.concat(part["product", "store", "time", "price"] for part in parts)
-        keys = ["product", "period", *["store"] * all("store" in part for part in self._intake.quotes)]
+        keys = [
+            "product",
+            "period",
+            *["store"] * all("store" in part for part in frames_of(self._intake.quotes)),
+        ]
         quotes = quotes.with_columns(period=self._periods.gather(quotes["time"]))
         return quotes.group_by(keys).agg(quoted=pl.mean("price"))
 
@@ -143,11 +148,17 @@ class Cleaner:
 
 def _sorted_by(rows: pl.DataFrame, *keys: np.ndarray) -> pl.DataFrame:
     """Rows with equal keys keep their order. One packed key sorts several times faster than its parts."""
-    keys = tuple(key.astype(np.int64) - key.min() for key in keys)
-    if math.prod(sizes := [int(key.max()) + 1 for key in keys]) * len(rows) >= 2**63:
+    spans, bits = [int(key.max()) - int(key.min()) + 1 for key in keys], len(rows).bit_length()
+    if math.prod(spans) << bits >= 2**63:
         return rows[np.lexsort(keys[::-1])]
-    packed = np.ravel_multi_index((*keys, np.arange(len(rows))), (*sizes, len(rows)))
-    return rows[np.sort(packed) % len(rows)]
+    packed = np.zeros(len(rows), np.int64)
+    for key, span in zip(keys, spans, strict=True):
+        packed *= span
+        packed += key - key.min()
+    packed <<= bits
+    packed += np.arange(len(rows))
+    packed.sort()
+    return rows[(packed & ((1 << bits) - 1)).astype(np.uint32)]
 
 
 def _oddly_worded(labels: Sequence[str]) -> list[int]:
@@ -160,33 +171,16 @@ def _oddly_worded(labels: Sequence[str]) -> list[int]:
     return [at for at, each in enumerate(words) if each and counts[each] <= min(5, len(labels) / 10)]
 
 
-def _by_products(pieces: list[pl.DataFrame], keys: SalesKeys) -> Iterator[pl.DataFrame]:
+def _by_products(pieces: Pile, keys: SalesKeys) -> Iterator[pl.DataFrame]:
     """The rows, in runs of whole products."""
     ranks, counts = keys.ranks["product"], np.zeros(len(keys.texts["product"]) + 1, np.int64)
-    for piece in pieces:
-        counts += np.bincount(ranks[piece["product"].to_numpy()], minlength=len(counts))
+    for piece in frames_of(pieces):
+        counts += np.bincount(ranks.take(piece["product"].to_numpy()), minlength=len(counts))
     runs = -(-counts.sum() // _ROWS_AT_ONCE)
-    run_of = ((counts.cumsum() - counts) * runs // counts.sum())[ranks]
-    parts = divided(pieces, lambda piece: pl.Series(run_of[piece["product"].to_numpy()]))
+    run_of = ((counts.cumsum() - counts) * runs // counts.sum()).astype(np.uint32)[ranks]
+    parts = divided(pieces, lambda piece: pl.Series(run_of.take(piece["product"].to_numpy())))
     for run in sorted(parts):
-        yield pl.concat(parts.pop(run), how="diagonal_relaxed")
-
-
-def divided(
-    pieces: list[pl.DataFrame], home_of: Callable[[pl.DataFrame], pl.Series]
-) -> dict[int, list[pl.DataFrame]]:
-    """Each piece is let go once it has been divided."""
-    parts: dict[int, list[pl.DataFrame]] = defaultdict(list)
-    while pieces:
-        piece = pieces.pop(0)
-        if (home := home_of(piece)).min() == home.max():
-            parts[home[0]].append(piece)
-            continue
-        for (at,), rows in (
-            piece.with_columns(home=home).partition_by("home", as_dict=True, include_key=False).items()
-        ):
-            parts[at].append(rows)
-    return parts
+        yield pl.concat(frames_of(parts.pop(run)), how="diagonal_relaxed", rechunk=True)
 
 
 def _added_up(rows: pl.DataFrame) -> pl.DataFrame:

@@ -41,7 +41,7 @@ class Sales:
             wanted = pl.Series(self.texts["product"]).is_in(list(products))
             rows = rows.filter(wanted.gather(rows["product"]))
         (ids, product), (outlets, store), (periods, week) = (
-            _renumbered(rows[key].to_numpy()) for key in ("product", "store", "period")
+            renumbered(rows[key].to_numpy()) for key in ("product", "store", "period")
         )
         group, shop = np.divmod(outlets.astype(np.int64), len(self.texts["store"]))
         groups, group_of_store = np.unique(group, return_inverse=True)
@@ -75,10 +75,10 @@ def _narrowest(codes: NDArray) -> NDArray:
     return codes.astype(np.min_scalar_type(codes.max(initial=0)))
 
 
-def _renumbered(ranks: NDArray) -> tuple[NDArray, NDArray]:
+def renumbered(ranks: NDArray) -> tuple[NDArray, NDArray]:
     """The distinct values, and each row's position among them."""
     if ranks.max(initial=0) > 10_000_000:
         used, positions = np.unique(ranks, return_inverse=True)
         return used, _narrowest(positions)
     present = np.bincount(ranks) > 0
-    return np.flatnonzero(present), _narrowest(np.maximum(np.cumsum(present) - 1, 0))[ranks]
+    return np.flatnonzero(present), _narrowest(np.maximum(np.cumsum(present) - 1, 0)).take(ranks)

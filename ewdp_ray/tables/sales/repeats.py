@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import polars as pl
 
 from ewdp_ray.common.wording import quote
@@ -10,7 +11,6 @@ from ewdp_ray.tables.sales.tally import Tally
 
 KEY = ["product", "store", "time"]
 _LOOKED_AT = 5_000
-_LINES = pl.col("lines")
 
 
 class Repeats:
@@ -33,37 +33,32 @@ class Repeats:
         if (keys := rows.select(starts.sum()).item()) == len(rows):
             return rows
         sold = rows.with_columns(key=starts.cum_sum()).filter(pl.col("units") > 0)
-        repeated = sold.with_columns(lines=pl.len().over("key")).filter(_LINES > 1)
+        lines = sold["key"].rle().struct["len"].to_numpy().astype(np.int64)
+        repeated, lines = sold.filter(np.repeat(lines > 1, lines)), lines[lines > 1]
         if repeated.is_empty():
             return rows
-        files = pl.Series(self._tally.first_rows).search_sorted(repeated["row"], "right")
-        repeated = repeated.with_columns(file=files, is_last=pl.col("key").is_last_distinct())
-        groups = repeated.group_by("key").agg(
-            _LINES.first(),
-            same=pl.struct("units", "price").n_unique() == 1,
-            files=pl.n_unique("file"),
-            single=pl.max("units") == 1,
+        units, firsts = repeated["units"].to_numpy(), lines.cumsum() - lines
+        files = np.searchsorted(self._tally.first_rows, repeated["row"].to_numpy(), "right")
+        same = _changes(units, firsts) + _changes(repeated["price"].to_numpy(), firsts) == 0
+        identical, across = same.mean(), (1 + _changes(files, firsts) == lines).mean()
+        single, regular = (
+            (np.maximum.reduceat(units, firsts) == 1).mean(),
+            np.bincount(lines).max() / len(lines),
         )
-        identical, across, single, regular = groups.select(
-            pl.mean("same"),
-            (pl.col("files") == _LINES).mean(),
-            pl.mean("single"),
-            (_LINES.mode().min() == _LINES).mean(),
-        ).row(0)
-        earlier = repeated.filter(~pl.col("is_last"))
+        earlier = repeated["row", "time", "key"].filter(pl.col("key") == pl.col("key").shift(-1))
         if (identical > 0.9 and single < 0.5) or (across > 0.9 and identical > 0.5 and single < 0.9):
-            is_same = pl.col("key").is_in(groups.filter("same")["key"].implode())
+            is_same = pl.Series(np.repeat(same, lines - 1))
             rows = self._without(rows, earlier.filter(is_same), "duplicates")
             return self._without(rows, earlier.filter(~is_same), "restated") if across > 0.9 else rows
-        if regular > 0.6 and len(groups) > 0.3 * keys >= 6:
-            self._explain(repeated, len(groups) / keys, regular)
+        if regular > 0.6 and len(lines) > 0.3 * keys >= 6:
+            self._explain(repeated, len(lines) / keys, regular)
         elif (ends := self._year_ends(repeated)) is not None:
             return self._without(rows, repeated, "year_ends", *ends)
         elif regular > 0.9 and _are_whole_periods(sold):
             if _nearly_agree(repeated):
                 return self._without(rows, earlier, "restated")
-            self._explain(repeated, len(groups) / keys, regular)
-        elif len(groups) < 0.3 * keys and sold.select(pl.median("units")).item() > 2:
+            self._explain(repeated, len(lines) / keys, regular)
+        elif len(lines) < 0.3 * keys and sold.select(pl.median("units")).item() > 2:
             self._tally.add("repeats", earlier["row"])
         return rows
 
@@ -124,6 +119,13 @@ class Repeats:
                 f"{found}, and no column tells the repeats apart. They are added up. If they are different "
                 "stores or products, add a column that says which."
             )
+
+
+def _changes(values: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """How often the value changes within each run of rows."""
+    differs = np.r_[False, values[1:] != values[:-1]]
+    differs[firsts] = False
+    return np.add.reduceat(differs, firsts, dtype=np.int64)
 
 
 def _are_whole_periods(sold: pl.DataFrame) -> bool:

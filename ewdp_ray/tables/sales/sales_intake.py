@@ -14,13 +14,14 @@ from ewdp_ray.tables.formats.column_names import with_joined_columns
 from ewdp_ray.tables.formats.dictionary import Dictionary
 from ewdp_ray.tables.formats.raw_table import RawTable, cell
 from ewdp_ray.tables.sales.cells import KEYS, CellReader
+from ewdp_ray.tables.sales.piles import Pile, Spool
 from ewdp_ray.tables.sales.sales_columns import SalesColumns, absent, find_sales_columns
 from ewdp_ray.tables.sales.sample import Sample
 from ewdp_ray.tables.sales.tally import Tally
 from ewdp_ray.tables.sales.wide_sales import with_weeks_as_rows
 
 MOST_DATES = 100_000
-_MOST_SEARCHED = 60
+_MOST_SEARCHED, _MOST_DESCRIBED = 60, 32
 
 
 class SalesIntake:
@@ -29,8 +30,8 @@ class SalesIntake:
     def __init__(self, name: str, options: SalesOptions) -> None:
         self.name, self.options = name, options
         self.dictionaries = {key: Dictionary() for key in KEYS}
-        self.pieces: list[pl.DataFrame] = []
-        self.quotes: list[pl.DataFrame] = []
+        self.pieces: Pile = []
+        self.quotes: Pile = []
         self.described: list[pl.DataFrame] = []
         self.first_rows: dict[int, int] = {}
         self.tally = Tally()
@@ -39,6 +40,7 @@ class SalesIntake:
         self.attributes: list[str] = []
         self._files: list[tuple[int, RawTable, SalesColumns]] = []
         self._unpriced: InputError | None = None
+        self._spool = Spool()
 
     def add(self, table: RawTable, *, is_part: bool) -> None:
         options = self.options
@@ -51,8 +53,10 @@ class SalesIntake:
         last, has_units = offset, "units" in columns.roles
         for rows, described, applied in in_threads(cells.read, cells.frames(self.tally)):
             rows = _narrowed(rows.with_columns(pl.col("row") + offset))
-            (self.pieces if has_units else self.quotes).append(rows)
+            (self.pieces if has_units else self.quotes).append(self._spool.put(rows))
             self.described += [described] * has_units
+            if len(self.described) > _MOST_DESCRIBED:
+                self.described = [pl.concat(self.described, how="diagonal").unique()]
             self.tally.counts["rows"] += len(rows) * has_units
             for rule, numbers in applied:
                 self.tally.add(

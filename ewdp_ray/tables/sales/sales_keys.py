@@ -33,16 +33,30 @@ class SalesKeys:
     def ranked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With positions in place of codes, and with every key."""
         keys = {
-            key: self.ranks[key][rows[key].to_numpy()] if key in rows else np.zeros(len(rows), np.uint32)
+            key: self._positions(rows, key) if key in rows else np.zeros(len(rows), np.uint32)
             for key in KEYS
-            if key in rows or key not in ("category", "time")
+            if key != "category" and (key in rows or key != "time")
         }
-        inferred = self.category_of[keys["product"]]
-        stated = keys.get("category", inferred)
-        keys["category"] = np.where(stated < len(self.texts["category"]), stated, inferred)
+        keys["category"] = self.categories(rows)
         if self.group_of is not None and "store" in rows:
             keys["by"] = self.group_of[keys["store"]]
         return rows.with_columns(pl.Series(key, values, pl.UInt32) for key, values in keys.items())
+
+    def categories(self, rows: pl.DataFrame) -> np.ndarray:
+        stated = self._positions(rows, "category") if "category" in rows else None
+        if stated is not None and stated.max(initial=0) < len(self.texts["category"]):
+            return stated
+        inferred = self.category_of[self.ranks["product"]].take(rows["product"].to_numpy())
+        return (
+            inferred if stated is None else np.where(stated < len(self.texts["category"]), stated, inferred)
+        )
+
+    def sampled(self, rows: pl.DataFrame, key: str, every: int) -> pl.DataFrame:
+        """The rows of one in `every` values of a key, `ranked`."""
+        return self.ranked(rows.filter((self.ranks[key] % every == 0).take(rows[key].to_numpy())))
+
+    def _positions(self, rows: pl.DataFrame, key: str) -> np.ndarray:
+        return self.ranks[key].take(rows[key].to_numpy())
 
 
 def keys_of(intake: SalesIntake, products: ProductFile | None) -> SalesKeys:

@@ -13,10 +13,11 @@ from ewdp_ray.settings.reading import WEEKDAYS, ReadOptions, SalesOptions
 from ewdp_ray.tables.formats.opening import name_of, open_tables
 from ewdp_ray.tables.formats.usual_headings import TOTAL
 from ewdp_ray.tables.products.product_file import ProductFile, read_product_file
-from ewdp_ray.tables.sales.cleaning import Cleaner, divided
+from ewdp_ray.tables.sales.cleaning import Cleaner
 from ewdp_ray.tables.sales.compact_sales import Sales, compact
 from ewdp_ray.tables.sales.members import described, members_in
 from ewdp_ray.tables.sales.periods import Calendar, Timeline, bound_of, calendar_of, read_timeline
+from ewdp_ray.tables.sales.piles import Pile, divided, frames_of, rows_in
 from ewdp_ray.tables.sales.sales_intake import SalesIntake
 from ewdp_ray.tables.sales.sales_keys import SalesKeys, keys_of, respelt_ids
 
@@ -56,13 +57,11 @@ def _cleaned(intake: SalesIntake, products: ProductFile | None) -> Sales:
     cleaner, first = Cleaner(intake, keys, calendar, order), min(calendar.numbers.values())
     by_category: dict[str, pl.DataFrame] = {}
     members = []
-    parts = divided(
-        intake.pieces, lambda piece: keys.ranked(piece.select("^(category|product)$"))["category"]
-    )
+    parts = divided(intake.pieces, lambda piece: pl.Series(keys.categories(piece)))
     for rank in sorted(parts):
         name, pieces = keys.texts["category"][rank], parts.pop(rank)
         if TOTAL.match(name) and len(by_category) + len(parts) and _has_one_product(pieces):
-            intake.tally.add("totals", pl.concat(piece["row"] for piece in pieces), name)
+            intake.tally.add("totals", pl.concat(piece["row"] for piece in frames_of(pieces)), name)
         elif cleaned := [
             (members_in(rows, name, keys), compact(rows, first)) for rows in cleaner.clean(pieces, name)
         ]:
@@ -91,8 +90,8 @@ def _cleaned(intake: SalesIntake, products: ProductFile | None) -> Sales:
     return Sales(intake.name, products_sold, attributes, notes, facts, keys.texts, periods, by_category)
 
 
-def _has_one_product(pieces: list[pl.DataFrame]) -> bool:
-    return pl.concat(piece["product"].unique().cast(pl.UInt32) for piece in pieces).n_unique() == 1
+def _has_one_product(pieces: Pile) -> bool:
+    return pl.concat(piece["product"].unique().cast(pl.UInt32) for piece in frames_of(pieces)).n_unique() == 1
 
 
 def _calendar(intake: SalesIntake, keys: SalesKeys) -> tuple[Timeline, Calendar]:
@@ -126,10 +125,10 @@ def _weekday_of_changes(intake: SalesIntake, keys: SalesKeys, line: Timeline) ->
     if not line.is_daily:
         return 0
     pieces = intake.quotes or intake.pieces
-    every = 1 + sum(map(len, pieces)) // _ROWS_FOR_THE_WEEKDAY
+    every = 1 + rows_in(pieces) // _ROWS_FOR_THE_WEEKDAY
     rows = pl.concat(
-        keys.ranked(piece)["product", "store", "time", "price"].filter(pl.col("product") % every == 0)
-        for piece in pieces
+        keys.sampled(piece, "product", every)["product", "store", "time", "price"]
+        for piece in frames_of(pieces)
     )
     rows = rows.with_columns(
         day=pl.col("time").replace_strict(line.points, default=None, return_dtype=pl.Int32)

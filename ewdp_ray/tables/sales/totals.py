@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
 from ewdp_ray.tables.formats.usual_headings import TOTAL
+from ewdp_ray.tables.sales.compact_sales import renumbered
 
 _FEWEST_CELLS, _MOST_IDS = 10, 2000
 # About this many rows, of some of the dates, are enough to find them.
@@ -22,13 +23,14 @@ def totals_among(rows: pl.DataFrame, key: str, names: Sequence[str]) -> list[int
     A blank id is the position after the last name.
     """
     other = "store" if key == "product" else "product"
-    rows = rows.filter(pl.col("units") > 0)
-    ids, column = np.unique(rows[key].to_numpy(), return_inverse=True)
+    rows = rows[key, other, "time", "units"].filter(pl.col("units") > 0)
+    ids, column = renumbered(rows[key].to_numpy())
     if len(ids) < 3:
         return []
-    cells = rows[other].to_numpy().astype(np.int64) << 32 | rows["time"].to_numpy()
+    times = rows["time"].to_numpy()
+    _, cell = renumbered(rows[other].to_numpy().astype(np.int64) * (int(times.max()) + 1) + times)
     units = sparse.csc_array(
-        (rows["units"].to_numpy().astype(float), (np.unique(cells, return_inverse=True)[1], column))
+        (rows["units"].to_numpy().astype(float), (cell.astype(np.int32), column.astype(np.int32)))
     )
     sizes, counts = units.sum(0), np.diff(units.indptr)
     largest = int(sizes.argmax())
