@@ -70,8 +70,9 @@ class Effects:
         return found
 
     def rivals(self, now: Conditions) -> Singles:
-        found = np.zeros_like(now.price)
-        for term, column in self.columns(now, with_tangent=False):
+        moves = self._moves(now)
+        found = self._departures() @ moves
+        for term, column in self._by_likeness(now, moves):
             found += self.coefficient(term) * column
         return found
 
@@ -79,31 +80,47 @@ class Effects:
         """Each product's log lift, as its rivals feel it."""
         return -self._pull * (now.discount + self.as_price(now))
 
-    def columns(self, now: Conditions, *, with_tangent: bool) -> Iterator[tuple[int, Singles]]:
+    def columns(self, now: Conditions) -> Iterator[tuple[int, Singles]]:
         """Each term about rivals, and what its coefficient multiplies.
 
         The weight of promotions is in those columns at its mean. Its tangent carries its error alone.
         """
-        terms, promoted = self.model.terms, self.as_price(now)
-        weight = np.float32(self.model.mean[0, terms.promotion_weight])
-        yield from self._by_price(now.price + weight * promoted)
-        kinds = terms.kinds
+        terms, moves, promoted = self.model.terms, self._moves(now), self.as_price(now)
+        yield from self._by_likeness(now, moves)
+        padded = np.concatenate([moves, np.zeros_like(moves[:1])])
+        for slot, places in enumerate(self.watched_series):
+            yield terms.count + slot, padded[places]
+        if promoted.any():
+            felt = (self.coefficient(term) * column for term, column in self._pattern(promoted))
+            yield terms.promotion_weight, sum(felt, self._departures() @ promoted)
+
+    def _moves(self, now: Conditions) -> Singles:
+        """Each product's price and promotions as one, as its rivals feel them."""
+        return now.price + np.float32(self.model.mean[0, self.model.terms.promotion_weight]) * self.as_price(
+            now
+        )
+
+    def _by_likeness(self, now: Conditions, moves: Singles) -> Iterator[tuple[int, Singles]]:
+        terms = self.model.terms
+        yield from self._pattern(moves)
         if now.absent.any():
             everyone, *alike = self._sums(now.absent)
             yield terms.absence.start, everyone
             if alike:
-                yield terms.absence.start + 1, sum(alike[1:], alike[0]) / (kinds - 1)
-        yield terms.rival_bend, sum(self._sums(bent(self.lift(now))), np.zeros_like(promoted)) / -kinds
-        if with_tangent and promoted.any():
-            felt = (self.coefficient(term) * column for term, column in self._by_price(promoted))
-            yield terms.promotion_weight, sum(felt, np.zeros_like(promoted))
+                yield terms.absence.start + 1, sum(alike[1:], alike[0]) / (terms.kinds - 1)
+        yield terms.rival_bend, sum(self._sums(bent(self.lift(now))), np.zeros_like(moves)) / -terms.kinds
 
-    def _by_price(self, moves: Singles) -> Iterator[tuple[int, Singles]]:
-        terms = self.model.terms
-        yield from enumerate(self._sums(moves * self._pull), terms.pattern.start)
-        padded = np.concatenate([moves, np.zeros_like(moves[:1])])
-        for slot, places in enumerate(self.watched_series):
-            yield terms.count + slot, padded[places]
+    def _pattern(self, moves: Singles) -> Iterator[tuple[int, Singles]]:
+        return enumerate(self._sums(moves * self._pull), self.model.terms.pattern.start)
+
+    def _departures(self) -> sparse.csr_array:
+        """(series, rival's series): the coefficients of the watched rivals."""
+        places, first = self.watched_series.T, self.model.terms.count
+        values, there = np.empty(places.shape, np.float32), places >= 0
+        for slot in range(places.shape[1]):
+            values[:, slot] = self.coefficient(first + slot)[:, 0]
+        starts = np.r_[0, there.sum(1).cumsum()]
+        return sparse.csr_array((values[there], places[there], starts), shape=(len(places), len(places)))
 
     def _sums(self, values: Singles) -> Iterator[Singles]:
         """By kind of likeness: the sum over a product's like ones in its store, weighed by their shares."""

@@ -1,17 +1,18 @@
 """A fitted category's elasticities with their ranges, for any pairs, and each model's list of candidates."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ewdp_ray.common.threads import in_threads
 from ewdp_ray.demand.model import FLATTEST, LEAST_LISTED, range_of
+from ewdp_ray.demand.panel.projection import largest
 from ewdp_ray.demand.panel.series import Singles, find_series
 from ewdp_ray.demand.shelf import Market
 from ewdp_ray.model.arrays import Floats, Ints
 
 Z_95 = 1.959964
-_PRODUCTS_AT_ONCE = 128
+_PRODUCTS_AT_ONCE, _MODELS_AT_ONCE, _WIDENING = 128, 1_000, 4
 # A group differs if it is this many errors from the rest, and by this share of the own elasticity.
 _CLEARLY, _LEAST_DIFFERENCE = 3.0, 0.1
 
@@ -81,11 +82,18 @@ def cross_of(market: Market, models: Ints, rivals: Ints) -> Figures:
     return _shifted(figures, *(each[models, 2 + slots] * (slots >= 0) for each in market.by_group))
 
 
-def candidates_of(market: Market, most: int) -> Candidates:
+def candidates_of(market: Market, most: int, threads: int = 1) -> Candidates:
     """Each model's largest cross elasticities, among the products of its group."""
-    own = own_term(market, 0).value
-    models, rivals = (np.concatenate(each) for each in zip(*_largest(market, most), strict=True))
-    cross = cross_of(market, models, market.product_of_model[rivals])
+    own, count = own_term(market, 0).value, len(market.products)
+    batches = min(count, 1 + max(count // _PRODUCTS_AT_ONCE, len(market.models) // _MODELS_AT_ONCE))
+
+    def of_batch(products: Ints) -> tuple[np.ndarray, ...]:
+        models, rivals = _largest(market, most, products)
+        return models, rivals, *cross_of(market, models, market.product_of_model[rivals])
+
+    parts = in_threads(of_batch, np.array_split(np.arange(count), batches), threads)
+    models, rivals, *figures = map(np.concatenate, zip(*parts, strict=True))
+    cross = Figures(*figures)
     large = np.abs(cross.value) >= LEAST_LISTED * -own[models]
     value = np.where(large & ((cross.value > 0) | (cross.high < 0)), cross.value, 0)
     return Candidates(
@@ -112,31 +120,38 @@ def clear_differences(market: Market) -> tuple[Ints, Ints, Floats]:
     )
 
 
-def _largest(market: Market, most: int) -> Iterator[tuple[Ints, Ints]]:
-    model, groups, count = market.model, len(market.groups), len(market.products)
-    starts = np.searchsorted(market.product_of_model, np.arange(count + 1))
-    everywhere = len(market.models) == count * groups
-    for first in range(0, count, _PRODUCTS_AT_ONCE):
-        products = np.arange(first, min(first + _PRODUCTS_AT_ONCE, count))
-        for product, means in zip(products.tolist(), model.cross(products), strict=True):
-            models, watched = np.arange(starts[product], starts[product + 1]), model.watched[product]
-            pool = _first_largest(np.abs(means), most + 1) if everywhere else np.arange(count)
-            pool = np.setdiff1d(np.r_[pool, watched], product)
-            values = np.tile(means[pool], (len(models), 1))
-            if market.by_group is not None:
-                values[:, np.searchsorted(pool, watched)] += market.by_group.shift[models, 2:]
-            rivals = find_series(market.models, pool * groups + market.models[models, None] % groups)
-            # A negative one seldom turns out to be a clear complement, so it counts for less.
-            sizes = np.where(rivals < 0, -1, np.maximum(values, -values / 2))
-            rivals = np.take_along_axis(rivals, np.argsort(-sizes, 1, kind="stable")[:, :most], 1)
-            yield np.broadcast_to(models[:, None], rivals.shape)[rivals >= 0], rivals[rivals >= 0]
+def _largest(market: Market, most: int, products: Ints) -> tuple[Ints, Ints]:
+    """The candidates of the models of a run of products.
 
-
-def _first_largest(sizes: Floats, most: int) -> Ints:
-    """Ties go to the earliest."""
-    place = max(len(sizes) - most, 0)
-    near = np.flatnonzero(sizes >= np.partition(sizes, place)[place])
-    return near[np.argsort(-sizes[near], kind="stable")[:most]]
+    They are looked for among the watched rivals and the largest of the rest. Where a group lacks too many of
+    those, the search is widened until no rival outside it could be larger than the last that was found.
+    """
+    model, count = market.model, len(market.products)
+    means, watched = model.cross(products), model.watched[products]
+    models = np.arange(*np.searchsorted(market.product_of_model, [products[0], products[-1] + 1]))
+    everywhere, found = len(market.models) == count * len(market.groups), []
+    width = most + 1 if everywhere else _WIDENING * (most + 1)
+    while len(models):
+        row, leading = market.product_of_model[models] - products[0], largest(np.abs(means), width)
+        pool = np.sort(np.c_[leading, watched], 1)
+        values = np.take_along_axis(means, pool, 1)[row]
+        if market.by_group is not None:
+            places = (pool[:, None] < watched[..., None]).sum(2)
+            values[np.arange(len(row))[:, None], places[row]] += market.by_group.shift[models, 2:]
+        rivals = pool[row] * len(market.groups) + market.models[models, None] % len(market.groups)
+        rivals = rivals if everywhere else find_series(market.models, rivals)
+        rivals[((pool == products[:, None]) | (np.diff(pool, prepend=-1) == 0))[row]] = -1
+        # A negative one seldom turns out to be a clear complement, so it counts for less.
+        sizes = np.where(rivals < 0, -1, np.maximum(values, -values / 2))
+        order = largest(sizes, most)
+        outside = np.abs(np.take_along_axis(means, leading[:, -1:], 1))[row, 0]
+        done = (np.take_along_axis(sizes, order[:, -1:], 1)[:, 0] > outside) | (everywhere or width >= count)
+        rivals = np.take_along_axis(rivals, order, 1)[done]
+        found.append(np.array([np.broadcast_to(models[done, None], rivals.shape), rivals])[:, rivals >= 0])
+        models, width = models[~done], _WIDENING * width
+    pairs = np.hstack(found)
+    models, rivals = pairs[:, np.argsort(pairs[0], kind="stable")]
+    return models, rivals
 
 
 def _shifted(shared: Figures, shift: Singles, spread: Singles, basis: Singles) -> Figures:

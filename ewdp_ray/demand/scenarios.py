@@ -142,9 +142,7 @@ class _Cases:
         )
         design = np.zeros((model.mean.shape[1], *total.shape), np.float32)
         own_variance = np.zeros(total.shape, np.float32)
-        for term, column in chain(
-            enumerate([now.price, *now.controls]), effects.columns(now, with_tangent=True)
-        ):
+        for term, column in chain(enumerate([now.price, *now.controls]), effects.columns(now)):
             design[term] = self._total(share * column)
             if market.by_group is not None and term == 0:
                 own_variance = self._total(

@@ -28,15 +28,16 @@ _HAD_CONTROL = 0.2
 
 class DemandTables:
     def __init__(
-        self, category: str, series: SalesSeries, fit: CategoryFit, models: Models, candidates: int
+        self,
+        category: str,
+        series: SalesSeries,
+        fit: CategoryFit,
+        models: Models,
+        candidates: int,
+        threads: int,
     ) -> None:
-        self._category, self._series, self._fit, self._models, self._most = (
-            category,
-            series,
-            fit,
-            models,
-            candidates,
-        )
+        self._category, self._series, self._fit, self._models = category, series, fit, models
+        self._most, self._threads = candidates, threads
         self._market = market = fit.market
         self._ids = spelt_ids(series.model_ids, models)
         self._own, self._coefficients = own_term(market, 0), with_mean(market)
@@ -71,7 +72,7 @@ class DemandTables:
 
     @cached_property
     def _candidates(self) -> Candidates:
-        return candidates_of(self._market, self._most)
+        return candidates_of(self._market, self._most, self._threads)
 
     def _summary(self) -> dict[str, Any]:
         fit, model, held_out = self._fit, self._market.model, self._fit.held_out

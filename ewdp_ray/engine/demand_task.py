@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ewdp_ray.demand.fit.category_fit import Portion, fit_category, fit_portion
+from ewdp_ray.demand.fit.category_fit import CategoryFit, Portion, fit_category, fit_portion
 from ewdp_ray.demand.fit.rivals import Attributes
 from ewdp_ray.demand.panel.rows import SalesRows
-from ewdp_ray.demand.panel.series import build_series
+from ewdp_ray.demand.panel.series import SalesSeries, build_series
 from ewdp_ray.engine.demand_tables import DemandTables, unsold_tables
 from ewdp_ray.engine.runtime.compilation import compile_once
+from ewdp_ray.engine.scheduling.worker import Kept
 from ewdp_ray.store.archive import Archive, pack
+from ewdp_ray.store.frames import Tables
 from ewdp_ray.store.market_tables import early_tables, market_tables
 from ewdp_ray.tables.sales.matching import Described, Models
 from ewdp_ray.tables.sales.partitions import PartitionRows, loaded
@@ -23,10 +25,7 @@ _ROWS_FOR_A_THREAD = 200_000
 
 @dataclass(frozen=True, eq=False)
 class DemandTask:
-    """Unless the model is to be `kept`, only the tables of the estimate are made.
-
-    `portions` of a large category may have been fitted on other nodes already.
-    """
+    """`portions` of a large category may be waiting on other nodes. One that is lost is fitted again."""
 
     category: str
     key: str
@@ -34,8 +33,7 @@ class DemandTask:
     described: Described
     models: Models
     candidates: int
-    kept: bool
-    portions: Sequence[Portion] = ()
+    portions: Sequence[Kept[Portion]] = ()
 
     def size(self) -> tuple[int, int]:
         """Its products and its rows."""
@@ -63,20 +61,35 @@ def fit_portion_task(task: DemandTask, count: int, number: int, threads: int = 1
     return fit_portion(series, task.attributes(series.products), number, count, threads)
 
 
+def estimate_task(task: DemandTask, threads: int = 1) -> Tables:
+    """Only the tables of the estimate, for a model that is not to be stored."""
+    series, fit = _fit(task, threads)
+    if fit is None:
+        return unsold_tables(task.category, task.key, series, task.models)
+    return DemandTables(task.category, series, fit, task.models, task.candidates, threads).of_estimate(
+        task.key
+    )
+
+
 def fit_demand_task(task: DemandTask, threads: int = 1) -> Archive:
-    rows, record = loaded(task.rows).of_sold_products(), {"category": task.category, "key": task.key}
-    series = build_series(rows)
-    if not rows.products:
+    (series, fit), record = _fit(task, threads), {"category": task.category, "key": task.key}
+    if fit is None:
         return Archive(pack(record, {}, unsold_tables(task.category, task.key, series, task.models)))
+    made = DemandTables(task.category, series, fit, task.models, task.candidates, threads)
+    tables = made.of_estimate(task.key) | made.for_planning() | market_tables(fit.market)
+    tables |= early_tables(fit.held_out.model, fit.market) if fit.held_out else {}
+    described = {"products": series.products, "groups": series.groups, "period": series.period}
+    return Archive(pack(record | described, {}, tables))
+
+
+def _fit(task: DemandTask, threads: int) -> tuple[SalesSeries, CategoryFit | None]:
+    """There is no fit if nothing was sold."""
+    series = build_series(loaded(task.rows).of_sold_products())
+    if not series.products:
+        return series, None
     compile_once("demand")
     cost = np.array([task.described.costs.get(each, np.nan) for each in series.model_ids])[series.model]
-    fit = fit_category(
-        series, task.attributes(series.products), cost, task.candidates, threads, task.portions
+    portions = [portion for fetch in task.portions if (portion := fetch()) is not None]
+    return series, fit_category(
+        series, task.attributes(series.products), cost, task.candidates, threads, portions
     )
-    made = DemandTables(task.category, series, fit, task.models, task.candidates)
-    tables = made.of_estimate(task.key)
-    if task.kept:
-        tables |= made.for_planning() | market_tables(fit.market)
-        tables |= early_tables(fit.held_out.model, fit.market) if fit.held_out else {}
-    described = {"products": series.products, "groups": series.groups, "period": series.period}
-    return Archive(pack(record | described, {}, tables, compressed=task.kept))

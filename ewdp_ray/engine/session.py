@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
 from functools import cached_property, partial
 from operator import length_hint
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar, cast
 
 from ewdp_ray.common.threads import usable_cores
 from ewdp_ray.engine.progress import Progress
@@ -20,6 +20,7 @@ from ewdp_ray.engine.runtime.local_workers import LocalWorkers, as_if_sent
 from ewdp_ray.engine.runtime.ray_worker import RayWorker
 from ewdp_ray.engine.scheduling.pool import Pool, Result
 from ewdp_ray.engine.scheduling.supply import Source
+from ewdp_ray.engine.scheduling.worker import Kept
 from ewdp_ray.engine.worker_errors import EngineError, WorkerLostError
 
 if TYPE_CHECKING:
@@ -95,12 +96,14 @@ class Engine(ExitStack):
         remaining = iter(items)
         try:
             for priority, item in enumerate(remaining):
-                call: Callable[[], Result] = partial(function, item)
+                call: Callable[..., Result] = partial(function, item)
                 if self._cluster is None:
                     call = as_if_sent(call)
-                pending.append(
-                    self._submit(_mapped(self._pool, call, priority, length_hint(remaining), threads(item)))
-                )
+                backlog, wanted = length_hint(remaining), threads(item)
+                # A lone call on our own machine gets every core, with no wait for workers that would idle.
+                if not (self.is_cluster or priority or backlog) and min(wanted, self._cores) > 1:
+                    call, wanted = partial(call, threads=min(wanted, self._cores)), 1
+                pending.append(self._submit(_mapped(self._pool, call, priority, backlog, wanted)))
                 if len(pending) > 4 * self._pool.size:
                     yield self._next(pending, ordered)
             while pending:
@@ -110,6 +113,18 @@ class Engine(ExitStack):
                 for future in pending:
                     future.cancel()
                 self._loop.call_soon_threadsafe(self._pool.expect, 0)
+
+    def keep(self, calls: Sequence[Callable[[], Result]], threads: int) -> list[Kept[Result]]:
+        """Make the calls at once, each with up to `threads` as in `map`. Their results bypass the driver."""
+        futures = [
+            self._submit(_mapped(self._pool, call, at, len(calls) - 1 - at, threads, keep=True))
+            for at, call in enumerate(calls)
+        ]
+        try:
+            return [cast("Kept[Result]", self._wait(future)) for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
 
     @property
     def is_cluster(self) -> bool:
@@ -206,13 +221,13 @@ class Engine(ExitStack):
 
 
 async def _mapped(
-    pool: Pool, call: Callable[[], Result], priority: int, backlog: int, threads: int
+    pool: Pool, call: Callable[[], Result], priority: int, backlog: int, threads: int, *, keep: bool = False
 ) -> Result:
     pool.expect(backlog)
     if threads > 1 and priority + backlog < pool.size:
         await pool.muster(min(threads, pool.size))
     try:
-        return (await pool.run(call, kind="map", priority=priority, threads=threads))[0]
+        return (await pool.run(call, kind="map", priority=priority, threads=threads, keep=keep))[0]
     except WorkerLostError as error:
         raise EngineError(f"A task failed: {error}. Try fewer --workers, or larger machines.") from None
 

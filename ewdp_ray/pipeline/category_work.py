@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 import polars as pl
 
+from ewdp_ray.common.threads import Result
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.store.archive import Archive
 from ewdp_ray.store.demand_files import DemandFiles
@@ -24,10 +25,7 @@ def stored_or_worked_out(
     files: DemandFiles,
     threads: Callable[[Task], int] = lambda _: 1,
 ) -> Iterator[Archive]:
-    """An archive for each category of `keys`, in any order. Its record has the `category` and the `key`.
-
-    `task_of` is told whether the workers can read the sales for themselves. They can until one cannot.
-    """
+    """An archive for each category of `keys`, in any order. Its record has the `category` and the `key`."""
     files.reserve(keys)
     waiting = []
     for category, key in keys.items():
@@ -36,14 +34,39 @@ def stored_or_worked_out(
             yield archive
         else:
             waiting.append(category)
+    for category, archive in worked_out(work, task_of, waiting, engine, threads):
+        files.save(category, keys[category], archive)
+        yield archive
+
+
+def worked_out(
+    work: Callable[[Task], Result],
+    task_of: Callable[[bool, str], Task],
+    categories: Iterable[str],
+    engine: Engine,
+    threads: Callable[[Task], int],
+) -> Iterator[tuple[str, Result]]:
+    """Each category with its result, in any order.
+
+    `task_of` is told whether the workers can read the sales for themselves. They can until one cannot.
+    """
+    waiting = list(categories)
     for can_read in (True, False):
         tasks = _Tasks(partial(task_of, can_read), waiting)
         with suppress(OutOfReachError):
-            for archive in engine.map(work, tasks, start_workers=True, ordered=False, threads=threads):
-                record = archive.record()
-                files.save(record["category"], record["key"], archive)
-                waiting.remove(record["category"])
-                yield archive
+            for category, result in engine.map(
+                partial(_named, work),
+                tasks,
+                start_workers=True,
+                ordered=False,
+                threads=lambda each: threads(each[1]),
+            ):
+                waiting.remove(category)
+                yield category, result
+
+
+def _named(work: Callable[..., Result], task: tuple[str, object], **lent: int) -> tuple[str, Result]:
+    return task[0], work(task[1], **lent)
 
 
 def joined(names: Iterable[str], parts: list[Tables]) -> Tables:
@@ -65,13 +88,14 @@ class _Tasks(Generic[Task]):
     def __init__(self, task_of: Callable[[str], Task], categories: list[str]) -> None:
         self._task_of, self._waiting = task_of, categories[::-1]
 
-    def __iter__(self) -> Iterator[Task]:
+    def __iter__(self) -> Iterator[tuple[str, Task]]:
         return self
 
     def __length_hint__(self) -> int:
         return len(self._waiting)
 
-    def __next__(self) -> Task:
+    def __next__(self) -> tuple[str, Task]:
         if not self._waiting:
             raise StopIteration
-        return self._task_of(self._waiting.pop())
+        category = self._waiting.pop()
+        return category, self._task_of(category)

@@ -1,5 +1,6 @@
 """The demand stage: a fitted model for each category's sales."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,14 +18,16 @@ from ewdp_ray.engine.demand_task import (
     ESTIMATE_TABLES,
     PLANNING_TABLES,
     DemandTask,
+    estimate_task,
     fit_demand_task,
     fit_portion_task,
 )
 from ewdp_ray.engine.session import Engine
 from ewdp_ray.errors import InputError
-from ewdp_ray.pipeline.category_work import joined, stored_or_worked_out
+from ewdp_ray.pipeline.category_work import joined, stored_or_worked_out, worked_out
 from ewdp_ray.pipeline.sources import MatchedSales
 from ewdp_ray.settings.modelling import CANDIDATES
+from ewdp_ray.store.archive import with_texts
 from ewdp_ray.store.demand_files import DemandFiles
 from ewdp_ray.store.frames import Tables
 from ewdp_ray.tables.sales.compact_sales import Sales
@@ -40,12 +43,8 @@ class Demand:
     tables: Tables
 
 
-def fit_demand(
-    sold: MatchedSales, config: Config, engine: Engine, files: DemandFiles, *, kept: bool = True
-) -> Demand:
-    """Unless the models are to be `kept`, only the tables of the estimate are made."""
+def fit_demand(sold: MatchedSales, config: Config, engine: Engine, files: DemandFiles) -> Demand:
     parts = sold.matching.categories
-    candidates = config.candidates or CANDIDATES
     keys = {
         name: digest_of_parts(
             name,
@@ -54,34 +53,42 @@ def fit_demand(
             parts[name].models.roster,
             parts[name].models.spellings,
             sold.matching.estimates,
-            candidates,
+            config.candidates or CANDIDATES,
             __version__,
             REVISION,
         )
         for name, rows in sold.digests.items()
     }
-
-    products = sum(len(part.models.roster) for part in parts.values())
-
-    def task_of(can_read: bool, name: str) -> DemandTask:
-        models = parts[name].models
-        task = DemandTask(
-            name,
-            keys[name],
-            sold.for_worker(name, can_read=can_read),
-            sold.described(name),
-            models,
-            candidates,
-            kept,
-        )
-        return _shared_among_nodes(task, len(models.roster) / products, engine)
-
-    names = ESTIMATE_TABLES + PLANNING_TABLES * kept
+    names, task_of = ESTIMATE_TABLES + PLANNING_TABLES, partial(_task_of, sold, config, engine, keys)
     archives = stored_or_worked_out(fit_demand_task, task_of, keys, engine, files, DemandTask.threads)
-    tables = joined(names, [archive.frames(names) for archive in archives])
-    named = sold.sales.members.drop_nulls("name")
+    return Demand(keys, joined(names, [archive.frames(names) for archive in archives]) | _names(sold.sales))
+
+
+def estimate_demand(sold: MatchedSales, config: Config, engine: Engine) -> Demand:
+    """Only the tables of the estimate. Nothing is stored, so nothing needs a key."""
+    keys = dict.fromkeys(sold.by_size, "")
+    task_of = partial(_task_of, sold, config, engine, keys)
+    parts = [
+        {name: with_texts(table) for name, table in tables.items()}
+        for _, tables in worked_out(estimate_task, task_of, keys, engine, DemandTask.threads)
+    ]
+    return Demand(keys, joined(ESTIMATE_TABLES, parts) | _names(sold.sales))
+
+
+def _task_of(
+    sold: MatchedSales, config: Config, engine: Engine, keys: Mapping[str, str], can_read: bool, name: str
+) -> DemandTask:
+    parts, rows = sold.matching.categories, sold.for_worker(name, can_read=can_read)
+    models = parts[name].models
+    task = DemandTask(name, keys[name], rows, sold.described(name), models, config.candidates or CANDIDATES)
+    share = len(models.roster) / sum(len(part.models.roster) for part in parts.values())
+    return _shared_among_nodes(task, share, engine)
+
+
+def _names(sales: Sales) -> Tables:
+    named = sales.members.drop_nulls("name")
     ids = [named.select("category", "name", product=each) for each in ("model", "product")]
-    return Demand(keys, tables | joined(["names"], [{"names": pl.concat(ids).unique().sort(pl.all())}]))
+    return joined(["names"], [{"names": pl.concat(ids).unique().sort(pl.all())}])
 
 
 def _shared_among_nodes(task: DemandTask, share: float, engine: Engine) -> DemandTask:
@@ -90,9 +97,8 @@ def _shared_among_nodes(task: DemandTask, share: float, engine: Engine) -> Deman
         return task
     if (count := min(round(share * engine.nodes()), blocks)) < 2:
         return task
-    work = partial(fit_portion_task, task, count)
-    portions = engine.map(work, range(count), start_workers=True, threads=lambda _: task.threads())
-    return replace(task, portions=list(portions))
+    calls = [partial(fit_portion_task, task, count, number) for number in range(count)]
+    return replace(task, portions=engine.keep(calls, task.threads()))
 
 
 def controls_in_words(sales: Sales) -> str:

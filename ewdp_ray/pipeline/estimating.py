@@ -21,18 +21,17 @@ def estimate_sales(config: Config, progress: Progress) -> "Demand":
     on_ray = config.engine == "ray"
     with Engine(on_ray=on_ray, address=config.address, workers=config.workers, progress=progress) as engine:
         # Imported only now, while Ray starts in processes of its own.
-        from ewdp_ray.pipeline.demand_stage import controls_in_words, fit_demand, refuse_short_sales
+        from ewdp_ray.pipeline.demand_stage import controls_in_words, estimate_demand, refuse_short_sales
         from ewdp_ray.pipeline.sales_warnings import sales_warnings
         from ewdp_ray.pipeline.shown_warnings import show_warnings
         from ewdp_ray.pipeline.sources import read_sales_alone
-        from ewdp_ray.store.demand_files import DemandFiles
 
         progress.stage(Stage.reading)
         sold = read_sales_alone(source, config, engine)
         refuse_short_sales(sold.sales)
         progress.note(controls_in_words(sold.sales))
         progress.stage(Stage.sales)
-        demand = fit_demand(sold, config, engine, DemandFiles(), kept=False)
+        demand = estimate_demand(sold, config, engine)
     show_warnings(sales_warnings(sold.sales.notes, [], demand.tables), progress, "")
     return demand
 

@@ -71,14 +71,18 @@ class MatchedSales:
         }
         return Described(attributes, dict(members["model", "cost"].drop_nulls().rows()))
 
+    @property
+    def by_size(self) -> list[str]:
+        """The categories that have any rows, from the largest down."""
+        parts = {name: part for name, part in self.matching.categories.items() if part.categories}
+        return sorted(parts, key=lambda name: -len(parts[name].models.roster))
+
     @cached_property
     def digests(self) -> dict[str, str]:
-        """Of the rows of each category that has any, from the largest category down."""
-        parts = {name: part for name, part in self.matching.categories.items() if part.categories}
-        order = sorted(parts, key=lambda name: -len(parts[name].models.roster))
+        """Of each one's rows."""
         return {
             name: self.partitions[name].digest if self.partitions else self.rows(name).digest()
-            for name in order
+            for name in self.by_size
         }
 
     @property

@@ -24,17 +24,11 @@ class DamagedError(ValueError):
 
 
 def pack(
-    record: Mapping[str, Any],
-    arrays: Mapping[str, np.ndarray],
-    tables: Mapping[str, pl.DataFrame],
-    *,
-    compressed: bool = True,
+    record: Mapping[str, Any], arrays: Mapping[str, np.ndarray], tables: Mapping[str, pl.DataFrame]
 ) -> bytes:
     """The archive's bytes. Only tables and labels are compressed: floats barely shrink."""
     buffer = io.BytesIO()
-    with zipfile.ZipFile(
-        buffer, "w", zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED, compresslevel=1
-    ) as archive:
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_RECORD, json.dumps(record))
         for name, table in tables.items():
             content = io.BytesIO()
@@ -52,7 +46,7 @@ def pack(
     return buffer.getvalue()
 
 
-def _with_texts(table: pl.DataFrame) -> pl.DataFrame:
+def with_texts(table: pl.DataFrame) -> pl.DataFrame:
     enums = [name for name, kind in table.schema.items() if isinstance(kind, pl.Enum)]
     return table.cast(dict.fromkeys(enums, pl.String)) if enums else table
 
@@ -77,7 +71,7 @@ class Archive:
     def frames(self, names: Container[str] | None = None) -> dict[str, pl.DataFrame]:
         """All the tables, or those of these names. Ids that were stored as an enum come back as text."""
         tables = {name: pl.read_ipc_stream(content) for name, content in self._members(".arrows", names)}
-        return {name: _with_texts(table) for name, table in tables.items()}
+        return {name: with_texts(table) for name, table in tables.items()}
 
     def has_frame(self, name: str) -> bool:
         with self._open() as archive:

@@ -1,7 +1,9 @@
 """The compiled loops against plain NumPy, and a large category against the same fitted whole."""
 
 import numpy as np
+import polars as pl
 import pytest
+import statsmodels.api as sm
 
 from benchmarks.sales.series import Series
 from ewdp_ray.demand.fit import pooled_fit, priors
@@ -11,10 +13,14 @@ from ewdp_ray.demand.fit.kernels.small_matrices import integrate_out, inverses
 from ewdp_ray.demand.fit.kernels.tangent import Tangent, linearised
 from ewdp_ray.demand.fit.mixtures import mixture_posterior, moments
 from ewdp_ray.demand.fit.weekly_split import detrend_evenly, split_weeks
-from ewdp_ray.demand.panel.projection import drift_basis
+from ewdp_ray.demand.pair_estimates import candidates_of, cross_of
+from ewdp_ray.demand.panel.count_regression import fit_counts
+from ewdp_ray.demand.panel.projection import drift_basis, largest
 from ewdp_ray.demand.panel.rows import WEEK
 from ewdp_ray.demand.panel.series import build_series
 from ewdp_ray.demand.simulated_market import SimulatedMarket, simulate_sales
+from ewdp_ray.settings.reading import SalesOptions
+from ewdp_ray.tables.sales.sales_reader import read_sales
 
 
 @pytest.fixture
@@ -27,7 +33,7 @@ def grams(rng, count, size):
     return columns @ columns.mT
 
 
-@pytest.mark.parametrize("count", [1, 70])
+@pytest.mark.parametrize("count", [1, 5, 70])
 def test_inverses_and_integrals_are_lapacks(rng, count):
     matrices, diagonal = grams(rng, count, 9), rng.random((count, 9))
     expected = np.linalg.inv(matrices + diagonal[..., None] * np.eye(9))
@@ -99,5 +105,42 @@ def test_blocks_agree_with_the_whole_and_do_not_depend_on_where_they_are_fitted(
     assert np.median(np.abs(blocked.mean - whole.mean)[:, 0] / whole.draws[:, 0].std(1)) < 0.1
     assert np.corrcoef([each.cross(np.arange(90)).ravel() for each in (whole, blocked)])[0, 1] > 0.95
     portions = [fit_portion(series, {}, number, 2, 1) for number in range(2)]
-    for other in (model(3), model(1, portions)):
+    for other in (model(3), model(1, portions), model(1, portions[1:])):
         np.testing.assert_array_equal(other.draws, blocked.draws)
+
+
+def test_the_count_regression_agrees_with_statsmodels(rng):
+    terms, level = rng.normal(size=(2, 5, 400)), np.linspace(0.3, 3, 5)[:, None]
+    units = rng.negative_binomial(4, 4 / (4 + level * np.exp(0.4 * terms[1] - 0.6 * terms[0]))).astype(float)
+    units[0, :50] = np.nan
+    mean, weights, errors = np.empty((3, *units.shape))
+    excess, known = fit_counts(units, terms, mean, weights, errors), ~np.isnan(units)
+    columns = np.c_[terms[:, known].T, np.eye(5)[np.nonzero(known)[0]]]
+    expected = sm.GLM(units[known], columns, sm.families.NegativeBinomial(alpha=excess)).fit().mu
+    # Our levels match each store's total, which the negative binomial's do only nearly.
+    np.testing.assert_allclose(mean[known], expected, rtol=0.05)
+    np.testing.assert_allclose(mean.sum(1), np.nansum(units, 1))
+    np.testing.assert_allclose(errors[known], units[known] / mean[known] - 1)
+    assert excess == pytest.approx(1 / 4, abs=0.1)
+    assert not weights[~known].any()
+
+
+@pytest.mark.parametrize("count", [0, 3, 60])
+def test_the_largest_go_to_the_earliest_of_equals(rng, count):
+    values = np.r_[rng.integers(9, size=(20, 50)), rng.normal(size=(5, 50)), np.full((1, 50), -np.inf)]
+    np.testing.assert_array_equal(largest(values, count), np.argsort(-values, 1, kind="stable")[:, :count])
+
+
+def test_a_store_that_lacks_most_products_still_lists_the_largest_of_its_own(rng):
+    cross = (rng.random((60, 60)) < 2 / 60) * 0.5
+    np.fill_diagonal(cross, -2)
+    sales = Series(*simulate_sales(cross, SimulatedMarket(stores=4), rng)).frame()
+    sales = sales.filter((pl.col("store") != "0") | (pl.col("product").cast(int) % 10 == 0))
+    series = build_series(read_sales(sales, SalesOptions(by="store")).rows(["all"]))
+    market = fit_category(series, {}, np.full(len(series.store), np.nan), 2).market
+    found, group = candidates_of(market, 2, threads=2), market.models % 4
+    for model in range(len(group)):
+        rivals = np.setdiff1d(np.flatnonzero(group == group[model]), model)
+        values = cross_of(market, np.full(len(rivals), model), market.product_of_model[rivals]).value
+        expected = rivals[np.argsort(-np.maximum(values, -values / 2), kind="stable")[:2]]
+        np.testing.assert_array_equal(found.rival[found.model == model], expected)

@@ -26,17 +26,9 @@ from ewdp_ray.engine.runtime.ray_worker import RayWorker
 from ewdp_ray.engine.scheduling import supply
 from ewdp_ray.engine.session import Engine
 from tests.cli.support import free_port
-from tests.engine.support import QUICK, Recorder, analyse, small_table
+from tests.engine.support import QUICK, Recorder, analyse, eventually, small_table
 
 CATEGORIES = 7
-
-
-def eventually(look, wanted):
-    """What `look` gives once that is `wanted`, or after two minutes."""
-    deadline = time.monotonic() + 120
-    while (found := look()) != wanted and time.monotonic() < deadline:
-        time.sleep(0.1)
-    return found
 
 
 def in_background(function, *arguments, **options):

@@ -1,5 +1,7 @@
 """Small, quick analyses for the tests of the engine, the store and the main job."""
 
+import time
+
 import numpy as np
 from polars.testing import assert_frame_equal
 
@@ -82,3 +84,11 @@ def assert_same_results(run, expected):
 
 def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def eventually(look, wanted):
+    """What `look` gives once that is `wanted`, or after two minutes."""
+    deadline = time.monotonic() + 120
+    while (found := look()) != wanted and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return found

@@ -16,6 +16,7 @@ import ewdp_ray
 from ewdp_ray.engine.runtime.guard import private_environment
 from ewdp_ray.tables.sales.simulated_sales import SimulatedSales
 from tests.cli.support import free_port, quick_run, table
+from tests.engine.support import eventually
 from tests.tracking.support import serving
 
 ROOT = Path(__file__).parents[2]
@@ -36,6 +37,7 @@ def cluster():
         Path(home, "runtime.yaml").write_text(yaml.safe_dump(runtime))
         command = [sys.executable, Path(__file__).with_name("two_nodes.py"), str(port)]
         with serving(command, f"http://127.0.0.1:{port}/api/gcs_healthz", env=environment, cwd=home):
+            assert eventually(Path(home, "joined").exists, True)
             yield environment | {
                 "RAY_API_SERVER_ADDRESS": f"http://127.0.0.1:{port}",
                 "EWDP_RUNTIME_ENV": f"{home}/runtime.yaml",
@@ -87,11 +89,21 @@ def test_a_large_category_is_shared_between_the_nodes_with_the_same_result(clust
     sales.write_parquet(tmp_path / "sales.parquet")
     program = """
 import sys, ewdp_ray
-from ewdp_ray.engine import session
-mapped, plain = [], session.Engine.map
-session.Engine.map = lambda *given, **options: mapped.append(given[2]) or plain(*given, **options)
+from ewdp_ray.demand.fit.category_fit import Portion
+from ewdp_ray.engine.session import Engine
+arrived, keep, make = [], Engine.keep, Portion.__new__
+Portion.__new__ = lambda *given: arrived.append(1) or make(*given)
+
+def watched(engine, calls, threads):
+    kept = keep(engine, calls, threads)
+    assert not arrived
+    watched.blocks = [list(fetch().whole) for fetch in kept]
+    assert len(arrived) == 2
+    return kept
+
+Engine.keep = watched
 ewdp_ray.estimate(sys.argv[1], address="auto", quiet=True).write_parquet(sys.argv[2])
-assert range(2) in mapped
+assert watched.blocks == [[0, 2], [1]]
 """
     command = [sys.executable, "-c", program, tmp_path / "sales.parquet", tmp_path / "estimate.parquet"]
     subprocess.run(command, env=cluster, timeout=300, check=True)

@@ -1,11 +1,13 @@
 """`python two_nodes.py PORT`: two nodes of one CPU each, which take jobs on that port until SIGTERM.
 
+The head answers first. A file named `joined` says that the second node is there too.
 `ray start --address` refuses to join a head that is held to loopback, and Ray's cluster for tests does not.
 """
 
 import signal
 import socket
 import sys
+from pathlib import Path
 
 from ray.cluster_utils import Cluster
 
@@ -24,6 +26,7 @@ if __name__ == "__main__":
     try:
         # In a shared folder, this node would unpack a job's code again while the head's driver imports it.
         cluster.add_node(**node(), runtime_env_dir_name="second_node_resources")
+        Path("joined").touch()
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         signal.pause()
     finally:

@@ -69,7 +69,7 @@ def fit_category(
     ]
     (market, settled, rest), (held_out, by_chance) = in_threads(call, work, min(threads, 2))
     return CategoryFit(
-        market, settled, held_out, self_test.listed_sizes(market.model, candidates), by_chance, rest
+        market, settled, held_out, self_test.listed_sizes(market.model, candidates, threads), by_chance, rest
     )
 
 

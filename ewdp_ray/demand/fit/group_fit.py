@@ -20,7 +20,7 @@ from ewdp_ray.model.arrays import Floats
 _OWN_SPREADS = np.array([0.01, 0.15, 0.4, 1.0])
 _CONTROL_SPREADS = np.array([0.01, 0.1, 0.3])
 _STRENGTH_SPREADS = np.array([0.001, 0.05, 0.25])
-_SAMPLED, _TURNS, _MODELS_AT_ONCE = 20_000, 60, 10_000
+_SAMPLED, _TURNS, _AT_ONCE = 20_000, 60, 16_000
 # A cross elasticity counts as a group's own if its sales could show a strength of about this.
 _SEEN_STRENGTH = 0.05
 # As for all the stores together, a pair has passing effects too.
@@ -143,11 +143,12 @@ def _shrunk(precision: Singles, linear: Singles, spreads: Floats) -> tuple[Singl
     for _ in range(_TURNS):
         counts = start + weights * (fits.T @ (1 / (fits @ weights)))
         weights = counts / counts.sum()
-    found = np.empty((3, *precision.shape), np.float32)
-    for first in range(0, len(precision), _MODELS_AT_ONCE):
-        part = slice(first, first + _MODELS_AT_ONCE)
+    found, flat = np.empty((3, precision.size), np.float32), (precision.ravel(), linear.ravel())
+    for first in range(0, precision.size, _AT_ONCE):
+        part = slice(first, first + _AT_ONCE)
         chance, *components = mixture_posterior(
-            precision[part], linear[part], centres, variances, np.log(weights, dtype=np.float32)
+            flat[0][part], flat[1][part], centres, variances, np.log(weights, dtype=np.float32)
         )
         found[:, part] = *moments(chance, *components), 1 - chance[..., 0]
-    return found[0], found[1], found[2]
+    mean, variance, chance = found.reshape(3, *precision.shape)
+    return mean, variance, chance

@@ -13,8 +13,9 @@ def mixture_posterior(
     precision: NDArray, linear: NDArray, centres: NDArray, variances: NDArray, log_weights: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Each component's chance, mean and variance. Components are the last axis."""
-    variance = 1 / (precision[..., None] + 1 / variances)
-    mean = variance * (linear[..., None] + centres / variances)
+    # With each component's numbers together in memory, sums over the few components are vectorised.
+    variance = 1 / np.add(precision[..., None], 1 / variances, order="F")
+    mean = variance * np.add(linear[..., None], centres / variances, order="F")
     fit = np.log(variance / variances) + mean**2 / variance - centres**2 / variances
     return normalised(log_weights + fit / 2), mean, variance
 

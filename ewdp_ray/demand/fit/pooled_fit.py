@@ -70,7 +70,7 @@ class PooledFit:
         if len(blocks) == 1 or not numbers:
             return {number: self.alone(blocks[0]) for number in numbers}
         pilot = self._posterior(self._pilot_products())[1]
-        shared = draw_shared(pilot, np.random.default_rng(0))
+        shared = self._shared_draws(pilot)
 
         def fit(number: int) -> BlockFit:
             return self._rows(blocks[number], *self._posterior(blocks[number], pilot), shared, 1 + number)
@@ -80,7 +80,7 @@ class PooledFit:
     def alone(self, products: Ints) -> BlockFit:
         """These products, with nothing learnt from the others. Every product is a rival all the same."""
         watched, posterior = self._posterior(products)
-        return self._rows(products, watched, posterior, draw_shared(posterior, np.random.default_rng(0)), 1)
+        return self._rows(products, watched, posterior, self._shared_draws(posterior), 1)
 
     def model(self, done: Mapping[int, BlockFit], threads: int) -> tuple[DemandModel, bool]:
         """And whether it settled. The blocks that are not `done` are fitted here."""
@@ -127,8 +127,16 @@ class PooledFit:
         )
         return watched, posterior.settle(roughly=self.rough)
 
+    def _shared_draws(self, posterior: CategoryPosterior) -> SharedDraws | None:
+        return None if self.rough else draw_shared(posterior, np.random.default_rng(0))
+
     def _rows(
-        self, products: Ints, watched: Ints, posterior: CategoryPosterior, shared: SharedDraws, seed: int
+        self,
+        products: Ints,
+        watched: Ints,
+        posterior: CategoryPosterior,
+        shared: SharedDraws | None,
+        seed: int,
     ) -> BlockFit:
         mean = posterior.totals
         mean[:, 0] = falling(
@@ -136,7 +144,7 @@ class PooledFit:
         )
         draws = (
             mean[..., None]
-            if self.rough
+            if shared is None
             else draw_coefficients(posterior, shared, np.random.default_rng(seed))
         )
         basis, settled = self._basis(products, posterior), np.array([posterior.settled])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ewdp_ray.common.threads import in_threads
 from ewdp_ray.demand.effects import Effects, sums_by
 from ewdp_ray.demand.fit.pooled_fit import PooledFit, blocks_of
 from ewdp_ray.demand.fit.rivals import Attributes
@@ -90,12 +91,14 @@ def placebo(fit: PooledFit, candidates: int) -> tuple[float, float]:
     return tuple(_listed(cross / -found.mean[:, :1], candidates).mean(0).tolist())
 
 
-def listed_sizes(model: DemandModel, candidates: int) -> tuple[float, float]:
+def listed_sizes(model: DemandModel, candidates: int, threads: int) -> tuple[float, float]:
     """The same for a real fit."""
-    sizes = [
-        _listed(model.cross(each) / -model.mean[each, :1], candidates) for each in blocks_of(len(model.mean))
-    ]
-    return tuple(np.concatenate(sizes).mean(0).tolist())
+    sizes = in_threads(
+        lambda each: _listed(model.cross(each) / -model.mean[each, :1], candidates),
+        blocks_of(len(model.mean)),
+        threads,
+    )
+    return tuple(np.concatenate(list(sizes)).mean(0).tolist())
 
 
 def _listed(strengths: Floats, candidates: int) -> Floats:

@@ -136,7 +136,7 @@ def _within(columns: Singles, starts: Ints, split: WeeklySplit, spread: Floats) 
     """
     gram, enough = split.gram[:, :-1, :-1], split.free_rows >= len(columns)
     ridge = noise_of(split.gram[:, -1, -1], split.free_rows)[:, None] / spread**2
-    inverse = np.linalg.inv(gram + ridge[..., None] * np.eye(len(spread)))
+    inverse = inverses(gram, ridge)
     left = np.c_[-(inverse @ split.gram[:, :-1, -1:])[..., 0], np.ones(len(gram))] * enough[:, None]
     residuals, scores = residuals_within(columns, starts, left)
     squares = np.add.reduceat(np.einsum("st,st->s", residuals, residuals), starts[:-1], dtype=float)

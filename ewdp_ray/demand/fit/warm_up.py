@@ -21,7 +21,7 @@ def compile_demand() -> None:
         product=product,
         store=np.zeros(8, int),
         week=week,
-        units=9.0 - week,
+        units=2.0 * (week != 1),
         price=1.0 + week,
         controls=np.zeros((8, 0)),
     )

@@ -56,8 +56,13 @@ def ratio(top: NDArray, bottom: NDArray) -> NDArray:
 
 
 def largest(values: NDArray, count: int) -> NDArray[np.int64]:
-    """The positions of each row's `count` largest, in order."""
-    if count < values.shape[1] // 4:
-        near = np.sort(np.argpartition(-values, count, axis=1)[:, :count], axis=1)
-        return np.take_along_axis(near, largest(np.take_along_axis(values, near, 1), count), 1)
-    return np.argsort(-values, axis=1, kind="stable")[:, :count]
+    """The positions of each row's `count` largest, in order. Ties go to the earliest."""
+    if not 0 < count < values.shape[1] // 4:
+        return np.argsort(-values, axis=1, kind="stable")[:, :count]
+    least = np.partition(values, -count, axis=1)[:, [-count]]
+    chosen = values >= least
+    if len(tied := np.flatnonzero(np.count_nonzero(chosen, axis=1) != count)):
+        equal, above = values[tied] == least[tied], values[tied] > least[tied]
+        chosen[tied] = above | (equal & (equal.cumsum(1) <= count - above.sum(1, keepdims=True)))
+    near = np.flatnonzero(chosen).reshape(-1, count) % values.shape[1]
+    return np.take_along_axis(near, largest(np.take_along_axis(values, near, 1), count), 1)

@@ -5,6 +5,7 @@ Memory follows the assortment: a store has no series for a product that it never
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ Singles = NDArray[Any]
 QUARTER = 13
 # A control that is 0 in this share of the weeks is a promotion. Any other rests at its mean.
 _OFTEN_OFF = 0.25
-_ROWS_AT_ONCE = 2_000_000
+_ROWS_AT_ONCE, _CELLS_AT_ONCE = 2_000_000, 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +159,10 @@ def build_series(rows: SalesRows) -> SalesSeries:
         counts=counts,
     )
     is_open = _open_weeks(series)
-    for each in range(len(rows.products)):
-        if series.starts[each] < series.starts[each + 1]:
-            _fill(series, series.of(each), is_open)
+    starts = np.unique(series.starts)
+    edges = np.r_[np.unique(starts[:-1] * weeks // _CELLS_AT_ONCE, return_index=True)[1], len(starts) - 1]
+    for first, last in pairwise(edges):
+        _fill(series, starts[first : last + 1], is_open)
     for at, control in enumerate(stacked):
         if (
             control.size
@@ -230,8 +232,9 @@ def _open_weeks(series: SalesSeries) -> Flags:
     return gaps.on_shelf(totals[..., None])[..., 0] if totals.size else totals > 0
 
 
-def _fill(series: SalesSeries, part: slice, is_open: Flags) -> None:
-    """Turn one product's totals into its series, in place."""
+def _fill(series: SalesSeries, starts: Ints, is_open: Flags) -> None:
+    """Turn some products' totals into their series, in place. `starts` bounds each one's."""
+    part, starts = slice(starts[0], starts[-1]), starts - starts[0]
     units, controls = series.units[part], series.controls[:, part]
     given = series.log_price[part] > 0
     log_price = np.log(np.where(given, series.log_price[part], 1), dtype=float)
@@ -242,10 +245,10 @@ def _fill(series: SalesSeries, part: slice, is_open: Flags) -> None:
         ever_sold = counted.any(1, keepdims=True)
         offered = (given | shelved) & ever_sold
         # An unsold week is seldom a promoted one, so it takes the higher price and the lower control.
-        log_price, known = _filled(log_price, given, np.fmax)
+        log_price, known = _filled(log_price, given, starts, np.fmax)
         series.has_prices[part] = 2 * (known & counted).sum(1) >= counted.sum(1)
         for control in controls:
-            control[:] = _filled(control, ~np.isnan(control), np.fmin)[0] * offered
+            control[:] = _filled(control, ~np.isnan(control), starts, np.fmin)[0] * offered
         series.absent[part] = ever_sold & opened & ~counted & (units == 0)
         series.counts["zero_weeks"] += int((counted & (units == 0)).sum())
         series.counts["absent_weeks"] += int((ever_sold & ~counted).sum())
@@ -257,11 +260,14 @@ def _fill(series: SalesSeries, part: slice, is_open: Flags) -> None:
     series.log_price[part] = np.where(offered, log_price, series.regular[part])
 
 
-def _filled(values: NDArray, known: Flags, choose: np.ufunc) -> tuple[Floats, Flags]:
-    """From other stores, whatever their groups, and else from the neighbouring weeks."""
-    if known.all():
-        return values, known
-    lent, known = gaps.from_other_stores(values[..., None], known[..., None])
-    return np.nan_to_num(lent if known.all() else gaps.from_neighbours(lent, known, choose))[..., 0], known[
-        ..., 0
-    ]
+def _filled(values: NDArray, known: Flags, starts: Ints, choose: np.ufunc) -> tuple[Floats, Flags]:
+    """From the product's other stores, whatever their groups, and else from the neighbouring weeks."""
+    values, known = values.astype(float), known.copy()
+    for at in np.flatnonzero(~np.logical_and.reduceat(known.all(1), starts[:-1])):
+        part = slice(starts[at], starts[at + 1])
+        lent, found = gaps.from_other_stores(values[part, :, None], known[part, :, None])
+        values[part] = np.nan_to_num(lent if found.all() else gaps.from_neighbours(lent, found, choose))[
+            ..., 0
+        ]
+        known[part] = found[..., 0]
+    return values, known

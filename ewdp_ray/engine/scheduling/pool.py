@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ewdp_ray.engine.progress import Progress
 from ewdp_ray.engine.scheduling.supply import Source, Supply
@@ -68,17 +68,18 @@ class Pool:
             self._demand -= workers
 
     async def run(
-        self, call: Callable[..., Result], *, kind: str, priority: int, threads: int = 1
+        self, call: Callable[..., Result], *, kind: str, priority: int, threads: int = 1, keep: bool = False
     ) -> tuple[Result, float]:
         """The call's result and duration. The lowest `priority` goes first.
 
         If `threads` is above 1, up to that many idle CPUs of one node are set aside for the call, which
         is told how many as `threads=`. A call whose worker is lost is made again, so it must be pure.
+        With `keep`, a `Kept` stands in for the result.
         """
         cpus = min(threads, _MOST_THREADS_ASKED_OF_A_CLUSTER) if self.supply.is_elastic else threads
         self._demand += cpus
         try:
-            return await self._run(call, kind, priority, threads)
+            return await self._run(call, kind, priority, threads, keep)
         finally:
             self._demand -= cpus
             asyncio.get_running_loop().call_soon(self._dispatch)
@@ -87,8 +88,8 @@ class Pool:
         self.supply.close()
 
     async def _run(
-        self, call: Callable[..., Result], kind: str, priority: int, threads: int
-    ) -> tuple[Result, float]:
+        self, call: Callable[..., Result], kind: str, priority: int, threads: int, keep: bool
+    ) -> tuple[Any, float]:
         losses, retrying = 0, False
         while losses < _ATTEMPTS:
             group = await self._reserve(priority, threads, alone=retrying)
@@ -99,9 +100,8 @@ class Pool:
                     await worker.execute(int)
                     was_alive = True
                 granted = len(group)
-                result, seconds = await worker.execute(
-                    partial(call, threads=granted) if granted > 1 else call
-                )
+                execute = worker.execute_and_keep if keep else worker.execute
+                result, seconds = await execute(partial(call, threads=granted) if granted > 1 else call)
             except WorkerLostError:
                 losses, retrying = losses + was_alive, True
                 self.supply.lose(worker)

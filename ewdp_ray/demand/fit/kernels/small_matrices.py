@@ -10,14 +10,17 @@ import numpy as np
 from ewdp_ray.model.arrays import Floats
 from ewdp_ray.model.jit import jit, leaf
 
-_TILE = 32
+# With fewer matrices than the second, most of a tile would be idle.
+_TILE, _FEWEST = 32, 4
 
 
 def inverses(matrices: Floats, diagonal: Floats) -> Floats:
     """Of each of `matrices` plus its `diagonal`. The sums must be positive definite."""
     found = np.array(matrices, float, order="C")
     np.einsum("pdd->pd", found)[:] += diagonal
-    _invert(found, np.empty((*found.shape[1:], _TILE)))
+    if len(found) < _FEWEST:
+        return np.linalg.inv(found)
+    _invert(found, np.empty((*found.shape[1:], min(_TILE, -(-len(found) // 8) * 8))))
     return found
 
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ewdp_ray.demand.inversion import invert_one
 from ewdp_ray.model.arrays import Floats, Ints
 from ewdp_ray.model.jit import jit, leaf, summing
 
@@ -35,7 +36,7 @@ def project_out(columns: NDArray, weights: NDArray, waves: NDArray, chosen: Ints
             ridge[k] = (_RIDGE * inverse[0, 0] + 1e-12) * (1.0 if k else 1e-3)
         for k in range(count):
             inverse[k, k] += ridge[k]
-        _invert_one(inverse)
+        invert_one(inverse)
         used[series] = count
         for k in range(count):
             used[series] -= inverse[k, k] * ridge[k]
@@ -113,17 +114,3 @@ def _add(total: NDArray, factor: np.float32, values: NDArray) -> None:
 def _add_products(total: NDArray, first: NDArray, second: NDArray) -> None:
     for at in range(len(total)):
         total[at] += first[at] * second[at]
-
-
-@leaf
-def _invert_one(matrix: Floats) -> None:
-    """Gauss-Jordan in place. A positive definite matrix needs no pivoting."""
-    for k in range(len(matrix)):
-        scale, matrix[k, k] = 1.0 / matrix[k, k], 1.0
-        for j in range(len(matrix)):
-            matrix[k, j] *= scale
-        for i in range(len(matrix)):
-            if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0.0
-                for j in range(len(matrix)):
-                    matrix[i, j] -= factor * matrix[k, j]

@@ -1,0 +1,116 @@
+"""One product's units on its price and controls, with a level for each store, by Newton's method.
+
+The mean is m = level exp(slopes . terms), and the variance is m + excess m^2, as in a negative binomial.
+`units` is (store, week), with NaN for a week that is left out, and `terms` has one such array for each term.
+"""
+
+import math
+
+import numpy as np
+
+from ewdp_ray.demand.inversion import invert_one
+from ewdp_ray.model.arrays import Floats
+from ewdp_ray.model.jit import jit, leaf, summing
+
+_MOST_STEPS, _SMALL_STEP = 8, 0.01
+# Keeps the fit finite where a control is on only in unsold weeks.
+_RIDGE = 0.1
+
+
+@jit
+def fit_counts(units: Floats, terms: Floats, mean: Floats, weights: Floats, errors: Floats) -> float:
+    """Write m, its weight and (units - m) / m, which are 0 in a week left out. Gives the excess."""
+    count, cells = len(terms), units.size
+    scaled, centred, slopes = np.empty(terms.shape), np.empty(terms.shape), np.zeros(count)
+    gram, score, change = np.empty((count, count)), np.empty(count), np.empty(count)
+    flat, weight, error = centred.reshape(count, cells), weights.reshape(cells), errors.reshape(cells)
+    for i, sold in enumerate(units.reshape(cells)):
+        weight[i] = not math.isnan(sold)
+    _centre(terms, weights, scaled)
+    for term in scaled.reshape(count, cells):
+        spread = math.sqrt(_weighted_dot(weight, term, term) / weight.sum())
+        for i in range(cells):
+            term[i] *= 1.0 / spread if spread > 1e-6 else 0.0
+    excess, moved = 0.0, math.inf
+    for step in range(_MOST_STEPS + 1):
+        _predict(units, scaled, slopes, excess, mean, weights, errors)
+        if step == _MOST_STEPS or (step > 1 and moved < _SMALL_STEP):
+            break
+        _centre(scaled, weights, centred)
+        for a in range(count):
+            score[a] = _weighted_dot(weight, flat[a], error) - _RIDGE * slopes[a]
+            for b in range(count):
+                gram[a, b] = _weighted_dot(weight, flat[a], flat[b]) + _RIDGE * (a == b)
+        moved = _newton_step(gram, score, flat, change)
+        for a in range(count):
+            slopes[a] += change[a] / max(1.0, moved / 2)
+        excess = _excess(mean.reshape(cells), weight, error)
+    return excess
+
+
+@leaf
+def _predict(
+    units: Floats, terms: Floats, slopes: Floats, excess: float, mean: Floats, weights: Floats, errors: Floats
+) -> None:
+    for store in range(len(units)):
+        sold, lifted = 0.0, 0.0
+        for week in range(units.shape[1]):
+            mean[store, week], felt = 0.0, 0.0
+            if not math.isnan(units[store, week]):
+                for term in range(len(terms)):
+                    felt += slopes[term] * terms[term, store, week]
+                mean[store, week] = math.exp(felt)
+                sold, lifted = sold + units[store, week], lifted + mean[store, week]
+        for week in range(units.shape[1]):
+            m = mean[store, week] = mean[store, week] * (sold / lifted if lifted > 0.0 else 0.0)
+            weights[store, week] = m / (1.0 + excess * m)
+            errors[store, week] = (units[store, week] - m) / m if m > 0.0 else 0.0
+
+
+@summing
+def _centre(terms: Floats, weights: Floats, centred: Floats) -> None:
+    for term in range(len(terms)):
+        for store in range(len(weights)):
+            total, mass = 0.0, 0.0
+            for week in range(weights.shape[1]):
+                total += weights[store, week] * terms[term, store, week]
+                mass += weights[store, week]
+            level = total / mass if mass > 0.0 else 0.0
+            for week in range(weights.shape[1]):
+                centred[term, store, week] = terms[term, store, week] - level
+
+
+@leaf
+def _newton_step(gram: Floats, score: Floats, centred: Floats, change: Floats) -> float:
+    """Write the change in the slopes, and give the most by which it moves any log mean."""
+    invert_one(gram)
+    for a in range(len(change)):
+        change[a] = 0.0
+        for b in range(len(change)):
+            change[a] += gram[a, b] * score[b]
+    most = 0.0
+    for i in range(centred.shape[1]):
+        move = 0.0
+        for a in range(len(change)):
+            move += change[a] * centred[a, i]
+        most = max(most, abs(move))
+    return most
+
+
+@summing
+def _excess(mean: Floats, weights: Floats, errors: Floats) -> float:
+    """By moments: the squared relative error has the mean 1 / m + excess."""
+    total, mass = 0.0, 0.0
+    for i in range(len(mean)):
+        square = weights[i] * weights[i]
+        total += square * (errors[i] * errors[i] - 1.0 / mean[i]) if mean[i] > 0.0 else 0.0
+        mass += square
+    return max(0.0, total / max(mass, 1e-300))
+
+
+@summing
+def _weighted_dot(weights: Floats, first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i] * first[i] * second[i]
+    return total
