@@ -5,8 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -85,21 +86,13 @@ def _one_category(products: int, stores: int) -> Series:
     return Series(*simulate_sales(cross, SimulatedMarket(stores=stores), rng))
 
 
-def _by_store(folder: Path, options: argparse.Namespace) -> Iterator[Row]:
-    file = _chain(folder, 5)
+def _by_store(folder: Path, options: argparse.Namespace, categories: int, target: str = "") -> Iterator[Row]:
+    file = _chain(folder, categories)
     now = _estimate(file, "--by=store")
-    yield "500 products, a model in each of 100 stores", str(now), ""
+    yield f"{100 * categories:,} products, a model in each of 100 stores", str(now), target
     if options.baseline:
         before = _estimate(file, "--by=store", checkout=options.baseline)
         yield "The same by the baseline", f"{before}: ours is {now.cpu / before.cpu:.2f}x", "0.5x"
-
-
-def _whole_chain(folder: Path, _: argparse.Namespace) -> Iterator[Row]:
-    yield (
-        "5,000 products, a model in each of 100 stores",
-        str(_estimate(_chain(folder, 50), "--by=store")),
-        "4 GiB",
-    )
 
 
 def _sparse(folder: Path, _: argparse.Namespace) -> Iterator[Row]:
@@ -219,15 +212,15 @@ def _what_if(folder: Path, _: argparse.Namespace) -> Iterator[Row]:
     )
 
 
-_PARTS = {
-    "by_store": _by_store,
+_PARTS: dict[str, Callable[[Path, argparse.Namespace], Iterator[Row]]] = {
+    "by_store": partial(_by_store, categories=5),
     "sparse": _sparse,
     "peers": _peers,
     "what_if": _what_if,
     "till": _till,
     "whole_runs": _whole_runs,
     "large": _large,
-    "chain": _whole_chain,
+    "chain": partial(_by_store, categories=50, target="4 GiB"),
 }
 
 
