@@ -69,6 +69,13 @@ def test_a_week_that_a_calendar_year_puts_twice_is_set_aside():
     assert re.match("20 rows .*'2024-W01' is there twice", sales.notes[0])
 
 
+@pytest.mark.parametrize(("products", "set_aside"), [(5, 5), (4, 0)])
+def test_one_stores_week_in_other_units_is_set_aside_only_if_nearly_all_of_it_is(products, set_aside):
+    there = (STORE.first() == STORE) & (NUMBER == 20) & (PRODUCT.rank("dense") <= products)
+    sales = read_sales(TIDY.with_columns(units=pl.when(there).then(UNITS * 100).otherwise(UNITS)))
+    assert sales.understood["counts"].get("wild_periods", 0) == set_aside
+
+
 def total(*keys, **label):
     return TIDY.group_by(keys).agg(UNITS.sum(), PRICE.mean(), PROMO.max()).with_columns(**label)
 

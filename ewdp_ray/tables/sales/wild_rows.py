@@ -102,30 +102,7 @@ def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]
         times=pl.when(enough).then(sold / spread["usual"]),
         beyond=pl.when(enough).then(sold / spread["busy"]),
     )
-    factor = (
-        pl.when(pl.col("dearer").is_between(0.2, 0.9)).then(_PERIOD_FACTOR).otherwise(_UNCUT_PERIOD_FACTOR)
-    )
-    is_odd = ~pl.col("times").is_between(1 / factor, factor)
-    if rows.select(is_odd.any()).item():
-        for where in (["period"], ["period", "store"]):
-            periods = (
-                rows.group_by(where)
-                .agg(odd=is_odd.mean(), count=pl.count("times"))
-                .filter(pl.col("odd") > 0.8, pl.col("count") >= 3)
-            )
-            # A season, such as Christmas, is several periods together.
-            periods = periods.filter(
-                ~pl.any_horizontal(
-                    pl.col("period").is_in((pl.col("period") + step).implode()) for step in (-1, 1)
-                )
-            )
-            inside = (
-                pl.struct(where).is_in(periods.select(pl.struct(where)).to_series().implode())
-                & _UNITS.is_not_null()
-            )
-            rows = _set_aside(
-                rows, inside, "wild_periods", tally, *map(name_of, periods["period"].unique().sort())
-            )
+    rows = _without_wild_periods(rows, tally, name_of)
     rows = _set_aside(
         rows,
         _PRICE.is_not_null() & ~pl.col("dearer").is_between(1 / _PRICE_FACTOR, _PRICE_FACTOR),
@@ -134,6 +111,36 @@ def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]
     )
     is_wild = _UNITS.is_not_null() & (pl.col("beyond") > _UNITS_FACTOR) & (pl.col("dearer") > 0.9)
     return _set_aside(rows, is_wild, "wild_units", tally).drop("dearer", "times", "beyond")
+
+
+def _without_wild_periods(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]) -> pl.DataFrame:
+    """Periods, of all stores or of one, in which nearly everything sells far from its usual amount."""
+    factor = (
+        pl.when(pl.col("dearer").is_between(0.2, 0.9)).then(_PERIOD_FACTOR).otherwise(_UNCUT_PERIOD_FACTOR)
+    )
+    is_odd = ~pl.col("times").is_between(1 / factor, factor)
+    odd = rows.filter(is_odd)
+    for where in (["period"], ["period", "store"]):
+        if (suspects := odd.group_by(where).len("odd").filter(pl.col("odd") >= 3)).is_empty():
+            break
+        periods = (
+            rows.select(*where, "times")
+            .join(suspects, where)
+            .group_by(where)
+            .agg(pl.first("odd") / pl.count("times"))
+            .filter(pl.col("odd") > 0.8)
+        )
+        # A season, such as Christmas, is several periods together.
+        periods = periods.filter(
+            ~pl.any_horizontal(
+                pl.col("period").is_in((pl.col("period") + step).implode()) for step in (-1, 1)
+            )
+        )
+        if len(periods):
+            inside = pl.struct(where).is_in(periods.select(pl.struct(where)).to_series().implode())
+            names = map(name_of, periods["period"].unique().sort())
+            rows = _set_aside(rows, inside & _UNITS.is_not_null(), "wild_periods", tally, *names)
+    return rows
 
 
 def _runs(rows: pl.DataFrame, keys: list[str]) -> pl.Series:
