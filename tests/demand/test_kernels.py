@@ -122,6 +122,7 @@ def test_the_count_regression_agrees_with_statsmodels(rng):
     np.testing.assert_allclose(mean.sum(1), np.nansum(units, 1))
     np.testing.assert_allclose(errors[known], units[known] / mean[known] - 1)
     assert excess == pytest.approx(1 / 4, abs=0.1)
+    np.testing.assert_allclose(weights[known], mean[known] ** 2 / (mean + excess * mean**2)[known])
     assert not weights[~known].any()
 
 
@@ -135,10 +136,11 @@ def test_a_store_that_lacks_most_products_still_lists_the_largest_of_its_own(rng
     cross = (rng.random((60, 60)) < 2 / 60) * 0.5
     np.fill_diagonal(cross, -2)
     sales = Series(*simulate_sales(cross, SimulatedMarket(stores=4), rng)).frame()
-    sales = sales.filter((pl.col("store") != "0") | (pl.col("product").cast(int) % 10 == 0))
+    sales = sales.filter((pl.col("store").cast(int) > 0) | (pl.col("product").cast(int) % 15 == 0))
     series = build_series(read_sales(sales, SalesOptions(by="store")).rows(["all"]))
     market = fit_category(series, {}, np.full(len(series.store), np.nan), 2).market
     found, group = candidates_of(market, 2, threads=2), market.models % 4
+    assert np.bincount(group).tolist() == [4, 60, 60, 60]
     for model in range(len(group)):
         rivals = np.setdiff1d(np.flatnonzero(group == group[model]), model)
         values = cross_of(market, np.full(len(rivals), model), market.product_of_model[rivals]).value
