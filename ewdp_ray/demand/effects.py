@@ -70,7 +70,7 @@ class Effects:
         return found
 
     def rivals(self, now: Conditions) -> Singles:
-        moves = self._moves(now)
+        moves = self.moves(now)
         found = self._departures() @ moves
         for term, column in self._by_likeness(now, moves):
             found += self.coefficient(term) * column
@@ -85,7 +85,7 @@ class Effects:
 
         The weight of promotions is in those columns at its mean. Its tangent carries its error alone.
         """
-        terms, moves, promoted = self.model.terms, self._moves(now), self.as_price(now)
+        terms, moves, promoted = self.model.terms, self.moves(now), self.as_price(now)
         yield from self._by_likeness(now, moves)
         padded = np.concatenate([moves, np.zeros_like(moves[:1])])
         for slot, places in enumerate(self.watched_series):
@@ -94,11 +94,10 @@ class Effects:
             felt = (self.coefficient(term) * column for term, column in self._pattern(promoted))
             yield terms.promotion_weight, sum(felt, self._departures() @ promoted)
 
-    def _moves(self, now: Conditions) -> Singles:
+    def moves(self, now: Conditions) -> Singles:
         """Each product's price and promotions as one, as its rivals feel them."""
-        return now.price + np.float32(self.model.mean[0, self.model.terms.promotion_weight]) * self.as_price(
-            now
-        )
+        weight = np.float32(self.model.mean[0, self.model.terms.promotion_weight])
+        return now.price + weight * self.as_price(now)
 
     def _by_likeness(self, now: Conditions, moves: Singles) -> Iterator[tuple[int, Singles]]:
         terms = self.model.terms

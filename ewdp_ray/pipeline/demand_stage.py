@@ -78,11 +78,9 @@ def estimate_demand(sold: MatchedSales, config: Config, engine: Engine) -> Deman
 def _task_of(
     sold: MatchedSales, config: Config, engine: Engine, keys: Mapping[str, str], can_read: bool, name: str
 ) -> DemandTask:
-    parts, rows = sold.matching.categories, sold.for_worker(name, can_read=can_read)
-    models = parts[name].models
+    models, rows = sold.matching.categories[name].models, sold.for_worker(name, can_read=can_read)
     task = DemandTask(name, keys[name], rows, sold.described(name), models, config.candidates or CANDIDATES)
-    share = len(models.roster) / sum(len(part.models.roster) for part in parts.values())
-    return _shared_among_nodes(task, share, engine)
+    return _shared_among_nodes(task, len(models.roster) / sold.model_count, engine)
 
 
 def _names(sales: Sales) -> Tables:

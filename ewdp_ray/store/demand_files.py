@@ -12,7 +12,7 @@ from ewdp_ray.store.writer import RunWriter
 class DemandFiles:
     """Every run of `writers` gets each file. Those of `earlier` runs are only read."""
 
-    def __init__(self, writers: Iterable[RunWriter] = (), earlier: Iterable[Folder] = ()) -> None:
+    def __init__(self, writers: Iterable[RunWriter], earlier: Iterable[Folder]) -> None:
         self._writers = list(writers)
         self._earlier = list(earlier)
 

@@ -32,12 +32,7 @@ def fit_groups(
 ) -> GroupEffects:
     """`left` is what the shared model leaves of each series' log units."""
     model, count = effects.model, len(series.models)
-    moves = np.concatenate(
-        [
-            past.price + np.float32(model.mean[0, model.terms.promotion_weight]) * effects.as_price(past),
-            np.zeros_like(left[:1]),
-        ]
-    )
+    moves = np.concatenate([effects.moves(past), np.zeros_like(left[:1])])
     promotions, moves = effects.promotions(past), detrend_evenly(moves, series.period)
     precision, linear = np.zeros((2, count, 2 + model.watched.shape[1]), np.float32)
     overlap = np.zeros((len(series.products), model.watched.shape[1], model.watched.shape[1]), np.float32)

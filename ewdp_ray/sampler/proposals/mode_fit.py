@@ -6,8 +6,7 @@ distributions, by stochastic EM. A poor fit costs acceptance and nothing else.
 Sums go through `einsum`, not BLAS, whose rounding can depend on the number of threads.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -46,7 +45,7 @@ class _Mode(NamedTuple):
 
 def fit_modes(rng: Generator, draws: Draws, competitors: int, least_size: int) -> Modes:
     """There are none if no number of large clusters, up to `_MOST_CLUSTERS`, came up often enough."""
-    points, draw = _points_of(rng, draws, competitors, lambda sizes: sizes >= least_size, shared=True)
+    points, draw = _points_of(rng, draws, competitors, least_size, large=True)
     counts, found = np.bincount(draw)[draw], list[_Mode]()
     for clusters in range(1, _MOST_CLUSTERS + 1):
         if (
@@ -61,7 +60,7 @@ def fit_modes(rng: Generator, draws: Draws, competitors: int, least_size: int) -
 
 def fit_births(rng: Generator, draws: Draws, competitors: int, least_size: int) -> Modes:
     """The modes of one cluster that is smaller than `least_size`. There are none if hardly any came up."""
-    points, _ = _points_of(rng, draws, competitors, lambda sizes: sizes < least_size, shared=False)
+    points, _ = _points_of(rng, draws, competitors, least_size, large=False)
     sets, products = _usable(points[:: 1 + len(points) // _MOST_DRAWS, None]), draws.labels.shape[1]
     if len(sets) < _LEAST_DRAWS:
         return no_modes()
@@ -92,14 +91,14 @@ def _step(draws: Draws) -> int:
 
 
 def _points_of(
-    rng: Generator, draws: Draws, competitors: int, is_wanted: Callable[[Ints], Any], *, shared: bool
+    rng: Generator, draws: Draws, competitors: int, least_size: int, *, large: bool
 ) -> tuple[Floats, Ints]:
-    """Clusters of the wanted sizes, and each one's draw. M is their products if `shared`, and else all."""
+    """The large clusters or the small, and each one's draw. M is the large ones' products, or else all."""
     sizes = np.concatenate([np.bincount(labels) for labels in draws.labels])
     draw = np.repeat(np.arange(len(draws.labels)), draws.n_clusters)
-    wanted = is_wanted(sizes) & (draw % _step(draws) == 0)
+    wanted = ((sizes >= least_size) == large) & (draw % _step(draws) == 0)
     sizes, draw, (alpha, beta, lam, w) = sizes[wanted], draw[wanted], draws.atoms[wanted].T
-    rate = np.bincount(draw, sizes)[draw] if shared else draws.labels.shape[1]
+    rate = np.bincount(draw, sizes)[draw] if large else draws.labels.shape[1]
     with np.errstate(all="ignore"):
         high, log_spread = unit_quantiles(alpha, w, float(competitors))
         coordinates = [
