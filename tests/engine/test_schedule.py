@@ -10,7 +10,8 @@ from tests.engine.support import Recorder, analyse, assert_same_draws, assert_sa
 
 
 def live_chains():
-    return sum(type(thing) is Chain for thing in gc.get_objects())
+    """A list of all objects would hold any tuple that the worker is building, and so make it fail."""
+    return sum(type(thing) is Chain for thing in gc.get_referrers(Chain))
 
 
 class Census(Recorder):
