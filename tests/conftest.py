@@ -22,6 +22,9 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
 )
 
+# At Ray's own low priority, a worker beside the other tests takes twenty times as long to start.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
+
 # A shell ignores SIGINT for a job in the background, and the tests' own children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

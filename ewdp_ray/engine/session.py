@@ -131,8 +131,9 @@ class Engine(ExitStack):
         """Whether the workers may be on other machines."""
         return isinstance(self._cluster, JoinedRay)
 
+    @cached_property
     def nodes(self) -> int:
-        """How many machines have a worker, after a short wait for those that the cluster has room for."""
+        """How many machines gave a worker. Counted once, as a cluster with few free CPUs makes us wait."""
         if not self.is_cluster:
             return 1
         self._wait(self._submit(self._pool.muster(self._pool.size)))

@@ -93,7 +93,7 @@ def _shared_among_nodes(task: DemandTask, share: float, engine: Engine) -> Deman
     """A large category gets the nodes that its `share` of the work deserves. Each repeats the groundwork."""
     if (blocks := len(blocks_of(task.size()[0]))) == 1:
         return task
-    if (count := min(round(share * engine.nodes()), blocks)) < 2:
+    if (count := min(round(share * engine.nodes), blocks)) < 2:
         return task
     calls = [partial(fit_portion_task, task, count, number) for number in range(count)]
     return replace(task, portions=engine.keep(calls, task.threads()))

@@ -104,6 +104,23 @@ def test_cpus_lent_as_threads_take_no_other_call():
     assert asyncio.run(scenario()) == [2] + ["narrow"] * 9
 
 
+@pytest.mark.parametrize(("delays", "found"), [([0.5, 0.6], 2), ([0.5, 3600], 1)])
+def test_a_muster_allows_for_a_slow_start_and_gives_up_on_a_cpu_that_is_taken(monkeypatch, delays, found):
+    monkeypatch.setattr("ewdp_ray.engine.scheduling.pool._MUSTER_SECONDS", 0.01)
+    waits = iter(delays)
+
+    async def start():
+        await asyncio.sleep(next(waits))
+        return Scripted("a")
+
+    async def scenario():
+        pool = Pool(Source(start, None, cpus=2), Progress())
+        await pool.muster(2)
+        return len(pool.supply.workers)
+
+    assert asyncio.run(scenario()) == found
+
+
 def test_a_call_is_not_blamed_for_the_dead_workers_of_a_lost_node():
     async def scenario():
         pool, hired = pool_of(12)
@@ -129,9 +146,16 @@ def test_a_call_that_keeps_killing_its_worker_fails_alone():
     assert others == [(0, 1.0)] * 5
 
 
-def test_a_worker_that_cannot_start_stops_the_run():
+@pytest.mark.parametrize("mustered", [False, True])
+def test_a_worker_that_cannot_start_stops_the_run(mustered):
     async def start():
         raise ModuleNotFoundError("No module named 'ewdp_ray'")
 
+    async def scenario():
+        pool = Pool(Source(start, 2), Progress())
+        if mustered:
+            await pool.muster(2)
+        await results(pool, [int] * 3)
+
     with pytest.raises(EngineError, match="could not start: No module named"):
-        asyncio.run(results(Pool(Source(start, 2), Progress()), [int] * 3))
+        asyncio.run(scenario())

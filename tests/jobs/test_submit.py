@@ -90,7 +90,9 @@ def test_a_large_category_is_shared_between_the_nodes_with_the_same_result(clust
     program = """
 import sys, ewdp_ray
 from ewdp_ray.demand.fit.category_fit import Portion
+from ewdp_ray.engine.scheduling import pool
 from ewdp_ray.engine.session import Engine
+pool._MUSTER_SECONDS = 120  # The other tests may slow one node far more than the other.
 arrived, keep, make = [], Engine.keep, Portion.__new__
 Portion.__new__ = lambda *given: arrived.append(1) or make(*given)
 

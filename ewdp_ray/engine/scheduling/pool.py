@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -56,14 +57,19 @@ class Pool:
         asyncio.get_running_loop().call_soon(self._dispatch)
 
     async def muster(self, workers: int) -> None:
-        """Wait a little for so many to have started. A long call cannot be lent CPUs that come after it."""
+        """Wait for so many to have started. A long call cannot be lent CPUs that come after it.
+
+        No call can start without the first. A busy node, or one that installs the package, may take minutes
+        over it, so the rest get as long again. They get no more, since others may be holding their CPUs.
+        """
         self._demand += workers
         try:
+            start = time.monotonic()
             self._dispatch()
+            await self._until_started(1)
             with suppress(TimeoutError):
-                async with asyncio.timeout(_MUSTER_SECONDS):
-                    while len(self.supply.workers) < min(workers, self.size) and self.supply.failure is None:
-                        await asyncio.sleep(0.05)
+                async with asyncio.timeout(max(_MUSTER_SECONDS, time.monotonic() - start)):
+                    await self._until_started(workers)
         finally:
             self._demand -= workers
 
@@ -86,6 +92,10 @@ class Pool:
 
     def close(self) -> None:
         self.supply.close()
+
+    async def _until_started(self, workers: int) -> None:
+        while len(self.supply.workers) < min(workers, self.size) and self.supply.failure is None:
+            await asyncio.sleep(0.05)
 
     async def _run(
         self, call: Callable[..., Result], kind: str, priority: int, threads: int, keep: bool
