@@ -76,6 +76,15 @@ def test_one_stores_week_in_other_units_is_set_aside_only_if_nearly_all_of_it_is
     assert sales.understood["counts"].get("wild_periods", 0) == set_aside
 
 
+@pytest.mark.parametrize(("column", "options"), [("store", {}), ("region", {"by": "region"})])
+def test_a_week_in_other_units_is_named_with_its_store_unless_all_stores_have_it(column, options):
+    store, weeks = TIDY["store"].max(), TIDY["week"].unique().sort()
+    there = (NUMBER == 10) | ((store == STORE) & (NUMBER == 20))
+    frame = TIDY.with_columns(units=pl.when(there).then(UNITS * 100).otherwise(UNITS))
+    (note,) = read_sales(frame.rename({"store": column}), SalesOptions(**options)).notes
+    assert f"all of '{weeks[10]}', '{weeks[20]} at {store}' seems" in note
+
+
 def total(*keys, **label):
     return TIDY.group_by(keys).agg(UNITS.sum(), PRICE.mean(), PROMO.max()).with_columns(**label)
 

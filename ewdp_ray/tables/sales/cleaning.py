@@ -86,7 +86,14 @@ class Cleaner:
         rows = wild_rows.differenced(
             self.repeats.settle(rows), self._tally, from_revenue="price" not in self._roles
         )
-        return wild_rows.without_wild(rows, self._tally, self._calendar.name)
+        return wild_rows.without_wild(rows, self._tally, self._name_of)
+
+    def _name_of(self, period: int, store: int | None = None) -> str:
+        name = self._calendar.name(period)
+        if store is None:
+            return name
+        group, rank = divmod(store, len(self._texts["store"]))
+        return f"{name} at {self._texts['store'][rank] or self._texts['by'][group]}"
 
     def _by_period(self, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
         quotes = pl.concat(part["product", "store", "time", "price"] for part in parts)

@@ -89,7 +89,8 @@ def _steps(rows: pl.DataFrame, total: pl.Expr) -> pl.Series:
     return rows.select(pl.when(goes_on).then(step).when(is_whole).then(total)).to_series()
 
 
-def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]) -> pl.DataFrame:
+def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[..., str]) -> pl.DataFrame:
+    """`name_of` is given a period, or a period and a store."""
     sold = pl.when(_UNITS > 0).then(_UNITS)
     product, series = _runs(rows, _SERIES[:1]), _runs(rows, _SERIES)
     spread = rows.group_by(series, maintain_order=True).agg(
@@ -113,7 +114,7 @@ def without_wild(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]
     return _set_aside(rows, is_wild, "wild_units", tally).drop("dearer", "times", "beyond")
 
 
-def _without_wild_periods(rows: pl.DataFrame, tally: Tally, name_of: Callable[[int], str]) -> pl.DataFrame:
+def _without_wild_periods(rows: pl.DataFrame, tally: Tally, name_of: Callable[..., str]) -> pl.DataFrame:
     """Periods, of all stores or of one, in which nearly everything sells far from its usual amount."""
     factor = (
         pl.when(pl.col("dearer").is_between(0.2, 0.9)).then(_PERIOD_FACTOR).otherwise(_UNCUT_PERIOD_FACTOR)
@@ -138,8 +139,9 @@ def _without_wild_periods(rows: pl.DataFrame, tally: Tally, name_of: Callable[[i
         )
         if len(periods):
             inside = pl.struct(where).is_in(periods.select(pl.struct(where)).to_series().implode())
-            names = map(name_of, periods["period"].unique().sort())
-            rows = _set_aside(rows, inside & _UNITS.is_not_null(), "wild_periods", tally, *names)
+            which = inside & _UNITS.is_not_null()
+            names = [name_of(*each) for each in rows.filter(which).select(where).unique().sort(where).rows()]
+            rows = _set_aside(rows, which, "wild_periods", tally, *names)
     return rows
 
 
